@@ -1,0 +1,60 @@
+/* T_nu(x) = K_nu(x) exp(x) / x^nu for nu = (d + 1)/2, by the upward recurrence
+ * T_(nu+1) = (T_(nu-1) + 2 nu T_nu) / x^2 (DLMF 10.29.1). All terms are positive, so the
+ * relative error grows by about one rounding a step.
+ *
+ * Every fourth step moves the binary exponent out of T. That avoids overflow for x in
+ * [1e-28, 1e55]; outside, x is clamped to that range. */
+#define SQRT_HALF_PI 0x1.40d931ff62706p+0
+
+/* T_0 into `lower` and T_1 into `mantissa`. */
+static void bessel_zero_and_one(int n, mnig_terms *t)
+{
+    EACH_VECTOR(i, n) {
+        const vd r = load(t->inverse_x + i);
+        const vd scale = vsqrt(r) / POLYNOMIAL(K_BELOW, r);
+        vd t0 = scale * POLYNOMIAL(K0_ABOVE, r), t1 = scale * r * POLYNOMIAL(K1_ABOVE, r);
+        const vu small = less(splat(1 / BESSEL_SPLIT), r);
+        if (any(small)) {
+            const vd x = 1.0 / r, s = 0.25 * x * x, l = vlog(0.5 * x), e = vexp(x);
+            const vd k0 = POLYNOMIAL(K0_SERIES, s) - l * POLYNOMIAL(I0_SERIES, s);
+            const vd k1 = 2.0 * l * POLYNOMIAL(I1_SERIES, s) - POLYNOMIAL(K1_SERIES, s);
+            t0 = choose(small, e * k0, t0);
+            t1 = choose(small, e * (r * r + 0.25 * k1), t1);
+        }
+        store(t->lower + i, t0);
+        store(t->mantissa + i, t1);
+    }
+}
+
+INLINE vd clamp_inverse(vd r) { return vmin(splat(1e28), vmax(splat(1e-55), r)); }
+
+INLINE void bessel_recurrence(const int d, int n, mnig_terms *t)
+{
+    EACH_VECTOR(i, n) {
+        const vd r = load(t->inverse_x + i), r2 = r * r;
+        vd lower = d % 2 ? load(t->lower + i) : splat(SQRT_HALF_PI);
+        vd value = d % 2 ? load(t->mantissa + i) : SQRT_HALF_PI * r;
+        vd exponent = load(t->exponent + i);
+        UNROLL for (int step = 0; step < d / 2; step++) {
+            if (step > 0 && step % 4 == 0) {
+                exponent += power_of(value) * LN2;
+                lower *= unscale_of(value);
+                value = fraction_of(value);
+            }
+            const vd next = r2 * (lower + (double)(2 * step + 1 + d % 2) * value);
+            lower = value;
+            value = next;
+        }
+        store(t->exponent + i, exponent + power_of(value) * LN2);
+        store(t->lower + i, lower * unscale_of(value));
+        store(t->mantissa + i, fraction_of(value));
+    }
+}
+
+static void bessel_kernel(int d, int n, mnig_terms *t)
+{
+    if (d % 2) bessel_zero_and_one(n, t);
+#define CALL(D) bessel_recurrence(D, n, t)
+    FOR_DIMENSION(d, CALL)
+#undef CALL
+}

@@ -1,0 +1,96 @@
+/* Vector kernels over tiles of rows, and their CPU dispatch.
+ *
+ * A tile holds up to MNIG_TILE rows, column by column: entry (i, j) is at
+ * [j * MNIG_STRIDE + i]. Kernels round n up to a multiple of MNIG_PAD, so every array
+ * they take is MNIG_STRIDE long. Slot MNIG_TILE is never a row. */
+#ifndef MNIG_KERNELS_H
+#define MNIG_KERNELS_H
+
+#include <stdint.h>
+
+#define MNIG_TILE 256
+#define MNIG_PAD 8
+#define MNIG_STRIDE (MNIG_TILE + MNIG_PAD)
+#define MNIG_MAX_LANES 4
+#define MNIG_MAX_DIM 512
+
+/* One xoshiro256++ generator a lane. */
+typedef struct {
+    uint64_t word[4][MNIG_MAX_LANES];
+} mnig_stream;
+
+/* One density, arranged for the kernels. `rows` is a d x d square root of the inverse
+ * dispersion, zero above its first superdiagonal, whose last row is parallel to beta. */
+typedef struct {
+    const double *mu, *rows;
+    double delta, gamma;
+    double skew;      /* sqrt(beta' Delta beta) */
+    double alpha2;    /* gamma^2 + skew^2 */
+    double tie;       /* added to q^2 */
+    double log_scale; /* the terms of the log density that are the same for all rows */
+} mnig_density;
+
+/* Values for each row of a tile, with x = alpha q and nu = (d + 1)/2.
+ * The density is mantissa * exp(exponent), and lower/mantissa = x K_(nu-1)(x) / K_nu(x). */
+typedef struct {
+    double exponent[MNIG_STRIDE], mantissa[MNIG_STRIDE], lower[MNIG_STRIDE];
+    double x[MNIG_STRIDE], inverse_x[MNIG_STRIDE];
+} mnig_terms;
+
+/* Each row's contribution to the sums of 1, u and 1/u, with u in units of 1/alpha^2. */
+typedef struct {
+    double one[MNIG_STRIDE], u[MNIG_STRIDE], inverse_u[MNIG_STRIDE];
+} mnig_weights;
+
+typedef struct {
+    const char *name;
+    void (*exp)(const double *x, int n, double *out);
+    void (*log)(const double *x, int n, double *out);
+    /* Multiply the terms, given inverse_x, by K_nu(x) exp(x) / x^nu. */
+    void (*bessel)(int d, int n, mnig_terms *terms);
+    /* y <- lower (y - offset), for a lower-triangular d x d matrix. */
+    void (*whiten)(double *y, int d, int n, const double *offset, const double *lower);
+    void (*density)(const double *y, int d, int n, const mnig_density *f, mnig_terms *terms);
+    /* Put `count` densities on a common scale. Afterwards density g is
+     * mantissa * exp(top), their sum is total * exp(top), and `exponent` holds the factor
+     * that was applied to `mantissa`. Returns the sum over rows of the log of that sum. */
+    double (*mix)(mnig_terms *terms, int count, int n, double *top, double *total);
+    /* After mix: draw a label for each row, and copy out that component's x. */
+    void (*draw_labels)(mnig_stream *stream, const mnig_terms *terms, int count, int n,
+                        const double *total, int64_t *label, double *x);
+    /* Draw u ~ GIG(-(d + 1)/2, x^2, 1) for each row. */
+    void (*draw_latent)(mnig_stream *stream, int d, int n, const double *x, mnig_weights *w);
+    /* After mix: the same weights in expectation, times the membership probability. */
+    void (*expect_latent)(const mnig_terms *terms, int d, int n, const double *inverse_total,
+                          mnig_weights *w);
+    /* With r = y - centre, add one, u, 1/u, one r, r/u and the packed lower triangle of
+     * r r'/u to `sums`, which has MNIG_MAX_LANES slots an entry. `index`, unless NULL,
+     * lists the rows. Padding must have zero weight. */
+    void (*accumulate)(const double *y, int d, int n, const int32_t *index,
+                       const double *centre, const mnig_weights *w, double *sums);
+    /* GIG(lam, chi, psi) draws; NaN where the parameters give no distribution. */
+    void (*gig)(mnig_stream *stream, int n, const double *lam, const double *chi,
+                const double *psi, double *out);
+} mnig_kernels;
+
+const mnig_kernels *mnig_baseline_kernels(void);
+/* NULL unless both the compiler and this CPU have AVX2 and FMA. */
+const mnig_kernels *mnig_avx2_kernels(void);
+
+/* Fill a stream from SplitMix64, as Blackman and Vigna (2021) advise. */
+static inline uint64_t mnig_scramble(uint64_t z)
+{
+    z = (z ^ (z >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
+    z = (z ^ (z >> 27)) * UINT64_C(0x94d049bb133111eb);
+    return z ^ (z >> 31);
+}
+
+static inline void mnig_seed(mnig_stream *stream, uint64_t key, uint64_t block)
+{
+    uint64_t counter = key ^ mnig_scramble(block + 1);
+    for (int k = 0; k < 4; k++)
+        for (int lane = 0; lane < MNIG_MAX_LANES; lane++)
+            stream->word[k][lane] = mnig_scramble(counter += UINT64_C(0x9e3779b97f4a7c15));
+}
+
+#endif

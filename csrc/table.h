@@ -1,0 +1,28 @@
+/* Every kernel, compiled for the instruction set of the file that includes this one. */
+#include "vector.h"
+
+#include "coefficients.h"
+#include "elementary.h"
+
+#include "bessel.h"
+#include "products.h"
+#include "uniform.h"
+
+#include "density.h"
+#include "gig.h"
+#include "latent.h"
+
+static const mnig_kernels table = {
+    .name = TABLE_NAME,
+    .exp = exp_kernel,
+    .log = log_kernel,
+    .bessel = bessel_kernel,
+    .whiten = whiten_kernel,
+    .density = density_kernel,
+    .mix = mix_kernel,
+    .draw_labels = draw_labels_kernel,
+    .draw_latent = draw_latent_kernel,
+    .expect_latent = expect_latent_kernel,
+    .accumulate = accumulate_kernel,
+    .gig = gig_kernel,
+};

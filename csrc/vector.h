@@ -1,0 +1,85 @@
+/* The vector types the kernels are written in: `vd` holds LANES doubles, `vu` as many
+ * 64-bit words or masks. C's operators work on both. Compilers without GNU vector
+ * extensions get one lane; define MNIG_SCALAR to test that build anywhere. */
+#include <math.h>
+#include <string.h>
+
+#if defined(MNIG_AVX2)
+#define LANES 4
+#elif defined(__GNUC__) && !defined(MNIG_SCALAR)
+#define LANES 2
+#else
+#define LANES 1
+#endif
+
+#if LANES > 1
+typedef double vd __attribute__((vector_size(8 * LANES)));
+typedef uint64_t vu __attribute__((vector_size(8 * LANES)));
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#define LANE(v, k) ((v)[k])
+INLINE vu less(vd a, vd b) { return (vu)(a < b); }
+#else
+typedef double vd;
+typedef uint64_t vu;
+#define INLINE static inline
+#define UNROLL
+#define LANE(v, k) (v)
+INLINE vu less(vd a, vd b) { return a < b ? UINT64_MAX : 0; }
+#endif
+
+#define EACH_VECTOR(i, n) for (int i = 0; i < padded(n); i += LANES)
+INLINE int padded(int n) { return (n + MNIG_PAD - 1) & -MNIG_PAD; }
+
+INLINE vd load(const double *p) { vd v; memcpy(&v, p, sizeof v); return v; }
+INLINE void store(double *p, vd v) { memcpy(p, &v, sizeof v); }
+INLINE vu to_bits(vd v) { vu u; memcpy(&u, &v, sizeof u); return u; }
+INLINE vd from_bits(vu u) { vd v; memcpy(&v, &u, sizeof v); return v; }
+INLINE vd splat(double x) { const vd zero = {0}; return x - zero; }
+INLINE vd keep(vu mask, vd a) { return from_bits(mask & to_bits(a)); }
+INLINE vd vabs(vd a) { return from_bits(to_bits(a) & (UINT64_MAX >> 1)); }
+
+INLINE vd gather(const double *p, const int32_t *index)
+{
+    vd v = {0};
+    UNROLL for (int k = 0; k < LANES; k++) LANE(v, k) = p[index[k]];
+    return v;
+}
+
+/* vmin and vmax return b if either argument is NaN. */
+#if defined(MNIG_AVX2)
+INLINE vd choose(vu mask, vd a, vd b) { return _mm256_blendv_pd(b, a, from_bits(mask)); }
+INLINE vd vmin(vd a, vd b) { return _mm256_min_pd(a, b); }
+INLINE vd vmax(vd a, vd b) { return _mm256_max_pd(a, b); }
+INLINE vd vsqrt(vd a) { return _mm256_sqrt_pd(a); }
+INLINE int any(vu mask) { return _mm256_movemask_pd(from_bits(mask)); }
+#else
+INLINE vd choose(vu mask, vd a, vd b)
+{
+    return from_bits((mask & to_bits(a)) | (~mask & to_bits(b)));
+}
+INLINE vd vmin(vd a, vd b) { return choose(less(a, b), a, b); }
+INLINE vd vmax(vd a, vd b) { return choose(less(b, a), a, b); }
+INLINE vd vsqrt(vd a)
+{
+    for (int k = 0; k < LANES; k++) LANE(a, k) = sqrt(LANE(a, k));
+    return a;
+}
+INLINE int any(vu mask)
+{
+    uint64_t all = 0;
+    for (int k = 0; k < LANES; k++) all |= LANE(mask, k);
+    return all != 0;
+}
+#endif
+
+/* Run CALL(d) with d a constant where it is small, so that loops over columns unroll
+ * and their vectors stay in registers. */
+#define FOR_DIMENSION(d, CALL)                                                          \
+    switch (d) {                                                                        \
+    case 1: CALL(1); break;   case 2: CALL(2); break;   case 3: CALL(3); break;         \
+    case 4: CALL(4); break;   case 5: CALL(5); break;   case 6: CALL(6); break;         \
+    case 7: CALL(7); break;   case 8: CALL(8); break;   case 9: CALL(9); break;         \
+    case 10: CALL(10); break; case 11: CALL(11); break; case 12: CALL(12); break;       \
+    default: if (d > 12) CALL(d);                                                       \
+    }

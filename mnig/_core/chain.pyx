@@ -1,0 +1,156 @@
+"""The chain loop: Gibbs sweeps, interleaved with Hamiltonian moves on the marginal posterior."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, ceil, exp, floor, isfinite, sqrt
+from libc.string cimport memcpy
+
+from mnig._core.layout cimport require, state_size, sums_size
+from mnig._core.linalg cimport add_scaled, dot
+from mnig._core.marginal cimport Marginal
+from mnig._core.row_pass cimport DRAW, DRAW_CONTINUED, Source
+from mnig._core.update cimport Model
+from mnig._core.variates cimport bitgen_t, draw_key, normal, uniform, unwrap
+
+# In units of the metric, a trajectory of pi/2 gives an independent draw from a Gaussian.
+TRAJECTORY = 1.8
+MAX_LEAPS = 12
+cdef double trajectory = TRAJECTORY, max_leaps = MAX_LEAPS
+cdef double TARGET_ACCEPTANCE = 0.8
+
+
+cdef class Sampler:
+    """Advances a copy of `state`. The bit generator must not be used elsewhere meanwhile.
+
+    `basis`, (directions, coordinates), holds the directions of the Hamiltonian move, each
+    scaled to about one posterior standard deviation; None leaves the move out.
+    """
+
+    cdef Model model
+    cdef Source source
+    cdef Marginal marginal
+    cdef object bit_generator
+    cdef bitgen_t *rng
+    cdef bint paper, fresh  # fresh: position, gradient and value describe the state
+    cdef const double[:, ::1] basis
+    cdef Py_ssize_t directions, size
+    cdef double value, loglik
+    cdef double[::1] current
+    cdef double *sums
+    cdef double *proposal
+    cdef double *position
+    cdef double *gradient
+    cdef double *force
+    cdef double *new_force
+    cdef double *momentum
+    cdef public double step, adapted
+
+    def __init__(self, Model model, Source source, bit_generator, state, bint paper, basis):
+        self.model, self.source, self.paper = model, source, paper
+        self.bit_generator, self.rng = bit_generator, unwrap(bit_generator)
+        self.marginal = Marginal(model, source)
+        self.current, self.size = np.array(state), state_size(model.d, model.count)
+        require("state", self.current.shape[0], self.size)
+        self.sums = model.arena.doubles(sums_size(model.d, model.count))
+        if basis is None:
+            return
+        self.basis, self.directions = basis, len(basis)
+        require("Each direction", self.basis.shape[1], self.marginal.size)
+        self.proposal = model.arena.doubles(self.size)
+        self.position = model.arena.doubles(self.marginal.size)
+        self.gradient = model.arena.doubles(self.marginal.size)
+        self.force = model.arena.doubles(self.directions)
+        self.new_force = model.arena.doubles(self.directions)
+        self.momentum = model.arena.doubles(self.directions)
+
+    @property
+    def state(self):
+        return np.array(self.current)
+
+    cdef int sweep(self, double *record) except -1 nogil:
+        """One Gibbs sweep. `record` gets the state it began from, whose loglik the pass gives."""
+        cdef double *state = &self.current[0]
+        self.source.run(
+            state, DRAW_CONTINUED if self.paper else DRAW, draw_key(self.rng), self.sums
+        )
+        self.loglik = self.sums[sums_size(self.model.d, self.model.count) - 1]
+        memcpy(record, state, self.size * sizeof(double))
+        self.model.update(self.rng, self.sums, state, self.paper)
+        self.fresh = False
+        if not isfinite(self.loglik + dot(state, state, self.size)):
+            raise FloatingPointError("a component's parameters left the range of float64")
+        return 0
+
+    cdef double evaluate(self, const double *state, double *force) except? -1 nogil:
+        cdef double value = self.marginal.evaluate(state, self.gradient)
+        cdef Py_ssize_t k
+        for k in range(self.directions):
+            force[k] = dot(&self.basis[k, 0], self.gradient, self.marginal.size)
+        return value
+
+    cdef double leap(self) except -1 nogil:
+        """One Hamiltonian move (Duane et al. 1987). Returns its acceptance probability."""
+        cdef Py_ssize_t size = self.marginal.size, k
+        cdef double *state = &self.current[0]
+        cdef double *momentum = self.momentum
+        # Jitter breaks resonance, and lets some moves through where the curvature is high.
+        cdef double step = self.step * (0.7 + 0.6 * uniform(self.rng)), value = 0, energy, chance
+        cdef int leaps = <int>min(max_leaps, ceil(trajectory / step - 0.5)), _
+        if not self.fresh:
+            self.value = self.evaluate(state, self.force)
+            self.loglik, self.fresh = self.marginal.loglik, True
+        if self.value == -INFINITY:
+            return 0
+        self.marginal.encode(state, self.position)
+        memcpy(self.proposal, state, self.size * sizeof(double))
+        memcpy(self.new_force, self.force, self.directions * sizeof(double))
+        for k in range(self.directions):
+            momentum[k] = normal(self.rng)
+        energy = 0.5 * dot(momentum, momentum, self.directions) - self.value
+        for _ in range(max(leaps, 1)):
+            add_scaled(momentum, 0.5 * step, self.new_force, self.directions)
+            for k in range(self.directions):
+                add_scaled(self.position, step * momentum[k], &self.basis[k, 0], size)
+            self.marginal.decode(self.position, self.proposal)
+            value = self.evaluate(self.proposal, self.new_force)
+            if value == -INFINITY:
+                return 0
+            add_scaled(momentum, 0.5 * step, self.new_force, self.directions)
+        chance = exp(min(0.0, energy + value - 0.5 * dot(momentum, momentum, self.directions)))
+        if uniform(self.rng) < chance:
+            memcpy(state, self.proposal, self.size * sizeof(double))
+            self.force, self.new_force = self.new_force, self.force
+            self.value, self.loglik = value, self.marginal.loglik
+        return chance
+
+    def run(self, Py_ssize_t iterations, double sweeps, bint adapt):
+        """Return the states and log-likelihoods of `iterations` draws.
+
+        A draw takes `sweeps` Gibbs sweeps on average, then the Hamiltonian move if there is
+        one. With `adapt`, for warm-up only, Robbins-Monro steps tune the move's step size.
+        """
+        cdef double[:, ::1] states = np.empty((iterations, self.size))
+        cdef double[::1] logliks = np.empty(iterations)
+        cdef Py_ssize_t i
+        cdef int count, _
+        cdef double chance
+        if not self.directions and sweeps < 1:
+            raise ValueError(f"A draw without the move needs a whole sweep, not {sweeps}.")
+        with nogil:
+            for i in range(iterations):
+                count = <int>floor(sweeps)
+                if count < sweeps:
+                    count += uniform(self.rng) < sweeps - count
+                for _ in range(count):
+                    self.sweep(&states[i, 0])
+                if self.directions:
+                    chance = self.leap()
+                    # The move integrated the shared scale out, so it must be drawn afresh.
+                    self.model.draw_scale(self.rng, &self.current[0])
+                    memcpy(&states[i, 0], &self.current[0], self.size * sizeof(double))
+                    if adapt:
+                        self.adapted += 1
+                        self.step *= exp((chance - TARGET_ACCEPTANCE) / sqrt(self.adapted + 1))
+                        self.step = min(self.step, 1.5)
+                logliks[i] = self.loglik
+        return np.asarray(states), np.asarray(logliks)

@@ -1,0 +1,62 @@
+from libc.stdint cimport int32_t, int64_t, uint64_t
+
+
+cdef extern from "kernels.h" nogil:
+    enum:
+        TILE "MNIG_TILE"
+        PAD "MNIG_PAD"
+        STRIDE "MNIG_STRIDE"
+        MAX_LANES "MNIG_MAX_LANES"
+        MAX_DIM "MNIG_MAX_DIM"
+
+    ctypedef struct Stream "mnig_stream":
+        uint64_t word[4][MAX_LANES]
+
+    ctypedef struct Density "mnig_density":
+        const double *mu
+        const double *rows
+        double delta, gamma, skew, alpha2, tie, log_scale
+
+    ctypedef struct Terms "mnig_terms":
+        double exponent[STRIDE]
+        double mantissa[STRIDE]
+        double lower[STRIDE]
+        double x[STRIDE]
+        double inverse_x[STRIDE]
+
+    ctypedef struct Weights "mnig_weights":
+        double one[STRIDE]
+        double u[STRIDE]
+        double inverse_u[STRIDE]
+
+    ctypedef struct Kernels "mnig_kernels":
+        const char *name
+        void (*exp)(const double *, int, double *) noexcept nogil
+        void (*log)(const double *, int, double *) noexcept nogil
+        void (*bessel)(int, int, Terms *) noexcept nogil
+        void (*whiten)(double *, int, int, const double *, const double *) noexcept nogil
+        void (*density)(const double *, int, int, const Density *, Terms *) noexcept nogil
+        double (*mix)(Terms *, int, int, double *, double *) noexcept nogil
+        void (*draw_labels)(
+            Stream *, const Terms *, int, int, const double *, int64_t *, double *
+        ) noexcept nogil
+        void (*draw_latent)(Stream *, int, int, const double *, Weights *) noexcept nogil
+        void (*expect_latent)(const Terms *, int, int, const double *, Weights *) noexcept nogil
+        void (*accumulate)(
+            const double *, int, int, const int32_t *, const double *, const Weights *, double *
+        ) noexcept nogil
+        void (*gig)(
+            Stream *, int, const double *, const double *, const double *, double *
+        ) noexcept nogil
+
+    uint64_t scramble "mnig_scramble"(uint64_t z)
+    void seed "mnig_seed"(Stream *stream, uint64_t key, uint64_t block)
+
+
+cdef const Kernels *active() noexcept nogil
+
+
+cdef class Arena:
+    cdef list buffers
+    cdef void *raw(self, Py_ssize_t size) except NULL
+    cdef double *doubles(self, Py_ssize_t count) except NULL

@@ -1,0 +1,136 @@
+"""The mixture's density on tiles of rows, for one state or averaged over several."""
+
+import numpy as np
+
+from libc.math cimport M_PI, log
+from libc.string cimport memcpy, memset
+
+from mnig._core.kernels cimport MAX_DIM, STRIDE, TILE, Arena, Density, Terms, active
+from mnig._core.layout cimport (
+    DELTA,
+    GAMMA,
+    MU,
+    WEIGHT,
+    b_at,
+    component_size,
+    require,
+    root_at,
+    state_size,
+)
+from mnig._core.linalg cimport log_determinant, multiply, rotate, trace_form
+from mnig._core.rows cimport Rows
+
+
+cdef class Likelihood:
+    """Workspace for `slots` states of `count` components. One thread uses it at a time."""
+
+    def __init__(self, Rows rows, int count, Py_ssize_t slots):
+        self.rows, self.d, self.count, self.arena = rows, rows.d, count, Arena()
+        self.densities = <Density *>self.arena.raw(slots * count * sizeof(Density))
+        self.terms = <Terms *>self.arena.raw(count * sizeof(Terms))
+        self.roots = self.arena.doubles(slots * count * self.d * self.d)
+        self.scratch = self.arena.doubles(self.d * STRIDE)
+        self.top = self.arena.doubles(STRIDE)
+        self.total = self.arena.doubles(STRIDE)
+
+    cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil:
+        """Arrange a state for the kernels. The state must stay in place while it is used."""
+        cdef int d = self.d, g, j
+        cdef double[MAX_DIM] skew
+        cdef const double *part
+        cdef double *rows
+        cdef Density *f
+        for g in range(self.count):
+            part = state + g * component_size(d)
+            f = self.densities + slot * self.count + g
+            rows = self.roots + (slot * self.count + g) * d * d
+            memcpy(rows, part + root_at(d), d * d * sizeof(double))
+            f.mu, f.rows, f.delta, f.gamma = part + MU, rows, part[DELTA], part[GAMMA]
+            f.tie = trace_form(rows, &self.rows.smoothing[0, 0], d)
+            f.log_scale = log(2 * part[WEIGHT] * f.delta) + log_determinant(rows, d)
+            multiply(rows, part + b_at(d), skew, d)
+            for j in range(d - 1):  # turn the skew onto the last axis
+                skew[j + 1] = rotate(rows + j * d, rows + (j + 1) * d, skew[j], skew[j + 1], j + 2)
+            f.skew = skew[d - 1]
+            f.alpha2 = f.gamma * f.gamma + f.skew * f.skew
+            f.log_scale += 0.5 * (d + 1) * log(f.alpha2 / (2 * M_PI))
+            if part[WEIGHT] == 0:
+                f.log_scale = -1e300
+
+    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot) noexcept nogil:
+        """Fill terms, top and total for a tile, and return its log-likelihood."""
+        cdef const Density *densities = self.densities + slot * self.count
+        cdef int g
+        for g in range(self.count):
+            active().density(y, self.d, n, densities + g, self.terms + g)
+        return active().mix(self.terms, self.count, n, self.top, self.total)
+
+
+def average(Rows rows, const double[:, ::1] states, int count):
+    """Average over states, holding one tile of rows at a time.
+
+    Returns each row's mean membership probabilities, (n, count); the log of its mean
+    density, (n,); and the mean and the sample variance of its log density, each (n,).
+    """
+    cdef Py_ssize_t size = states.shape[0], start = 0, s
+    require("Each state", states.shape[1], state_size(rows.d, count))
+    cdef Likelihood work = Likelihood(rows, count, size)
+    cdef double *logs = work.arena.doubles(size * STRIDE)
+    cdef double *shares = work.arena.doubles(count * STRIDE)
+    cdef double[:, ::1] probabilities = np.empty((rows.n, count))
+    cdef double[:, ::1] moments = np.empty((3, rows.n))
+    cdef const double *y
+    cdef double *row
+    cdef int n, i, g
+    with nogil:
+        for s in range(size):
+            work.prepare(&states[s, 0], s)
+        while start < rows.n:
+            n = min(TILE, rows.n - start)
+            y = rows.tile(start, n, work.scratch)
+            memset(shares, 0, count * STRIDE * sizeof(double))
+            for s in range(size):
+                work.evaluate(y, n, s)
+                row = logs + s * STRIDE
+                active().log(work.total, n, row)
+                for i in range(n):
+                    row[i] += work.top[i]
+                    work.total[i] = 1 / work.total[i]
+                for g in range(count):
+                    for i in range(n):
+                        shares[g * STRIDE + i] += work.terms[g].mantissa[i] * work.total[i]
+            for i in range(n):
+                for g in range(count):
+                    probabilities[start + i, g] = shares[g * STRIDE + i] / size
+            summarise(logs, size, n, work.top, work.total, &moments[0, start], rows.n)
+            start += n
+    return (np.asarray(probabilities), *np.asarray(moments))
+
+
+cdef void summarise(
+    double *logs, Py_ssize_t size, int n, double *top, double *total, double *out, Py_ssize_t step
+) noexcept nogil:
+    """Reduce a tile's log densities over the states, into out, out + step and out + 2 step."""
+    cdef double *mean = out + step
+    cdef double *variance = out + 2 * step
+    cdef double *row
+    cdef Py_ssize_t s
+    cdef int i
+    for i in range(n):
+        top[i], total[i], mean[i], variance[i] = logs[i], 0, 0, 0
+    for s in range(size):
+        row = logs + s * STRIDE
+        for i in range(n):
+            top[i] = max(top[i], row[i])
+            mean[i] += row[i] * (1.0 / size)
+    for s in range(size):
+        row = logs + s * STRIDE
+        for i in range(n):
+            variance[i] += (row[i] - mean[i]) * (row[i] - mean[i])
+            row[i] -= top[i]
+        active().exp(row, n, row)
+        for i in range(n):
+            total[i] += row[i]
+    for i in range(n):
+        out[i] = top[i] + log(total[i] / size)
+        variance[i] /= max(size - 1, 1)

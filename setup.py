@@ -1,0 +1,54 @@
+"""Build the compiled core. MNIG_SANITIZE=1 adds ASan, UBSan and Cython's bounds checks."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SANITIZE = os.environ.get("MNIG_SANITIZE") == "1"
+
+# No -march=native, -ffast-math or OpenMP: wheels must run anywhere, keep NaNs and survive fork.
+COMPILE = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+LINK: list[str] = []
+if sys.platform == "win32":
+    COMPILE = ["/O2", "/std:c11"]
+elif SANITIZE:
+    LINK = ["-fsanitize=address,undefined"]
+    COMPILE = ["-O1", "-g", "-fno-omit-frame-pointer", "-fno-sanitize-recover=all", *LINK]
+
+
+def extension(source: Path) -> Extension:
+    kernels = ["csrc/baseline.c", "csrc/avx2.c"] if source.stem == "kernels" else []
+    return Extension(
+        f"mnig._core.{source.stem}",
+        [source.as_posix(), *kernels],
+        depends=sorted(header.as_posix() for header in Path("csrc").glob("*.h"))
+        if kernels
+        else ["csrc/kernels.h"],
+        include_dirs=["csrc", np.get_include()],
+        library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
+        libraries=["npyrandom"] if sys.platform == "win32" else ["npyrandom", "m"],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_compile_args=COMPILE,
+        extra_link_args=LINK,
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(Path("mnig/_core").glob("*.pyx"))],
+        build_dir="build/sanitized" if SANITIZE else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

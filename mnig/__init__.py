@@ -1,0 +1,44 @@
+"""Bayesian clustering of skewed, heavy-tailed data with normal-inverse Gaussian mixtures."""
+
+import importlib as _importlib
+import typing as _typing
+
+try:
+    import mnig._core.kernels as _kernels  # noqa: F401
+except ModuleNotFoundError as error:
+    if error.name != "mnig._core.kernels":
+        raise
+    raise ImportError(
+        f"The compiled core is missing from {__path__[0]}, which is an unbuilt source folder. "
+        "Build it there with `pip install -e .`, or run Python from another folder."
+    ) from None
+
+from mnig import datasets, diagnostics, random
+from mnig._agreement import adjusted_rand_index
+from mnig._checks import ConvergenceWarning, DataWarning
+from mnig._distributions import MNIG, Mixture
+from mnig._fit import fit
+from mnig._prior import Prior
+from mnig._result import Fit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MNIG",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "Mixture",
+    "Prior",
+    "adjusted_rand_index",
+    "datasets",
+    "diagnostics",
+    "fit",
+    "random",
+]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in ("plot", "reference", "sklearn"):
+        return _importlib.import_module(f"mnig.{name}")
+    raise AttributeError(f"module 'mnig' has no attribute {name!r}")

@@ -1,0 +1,89 @@
+"""A Markov chain between runs, and the jobs that advance it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mnig._checks import Array
+from mnig._core.chain import MAX_LEAPS, TRAJECTORY, Sampler
+from mnig._core.row_pass import Mode, Source
+from mnig._core.update import Model
+from mnig._engine import Engine
+from mnig._table import Table
+from mnig._target import Target
+
+CALL_SECONDS = 0.5  # work is cut into calls of about this length
+
+
+def new_stream(entropy: int, *name: int) -> Array:
+    """The state of the bit generator that a seed and a name give."""
+    return np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=name)).state["state"]["state"]
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """All that a chain needs to go on."""
+
+    state: Array
+    stream: Array
+    paper: bool = False  # the continued fraction and MGIG, in place of the faster routes
+    sweeps: float = 1.0  # Gibbs sweeps a draw
+    basis: Array | None = None  # the directions of the Hamiltonian move, if it has one
+    step: float = 0.5
+    adapted: float = 0.0  # how many moves have tuned `step`
+
+    @property
+    def leaps(self) -> float:
+        """About how many gradients a draw takes."""
+        if self.basis is None:
+            return 0.0
+        return min(MAX_LEAPS, TRAJECTORY / self.step) + min(1.0, self.sweeps)
+
+    @property
+    def passes(self) -> float:
+        return self.sweeps * (10 if self.paper else 1) + self.leaps
+
+
+class Run(NamedTuple):
+    chain: Chain
+    states: Array  # (draw, state)
+    loglik: Array  # (draw,), in whitened units
+
+
+def _advance(
+    source: Source, target: Target, chain: Chain, draws: int, adapt: bool
+) -> tuple[Array, ...]:
+    generator = np.random.SFC64(0)
+    generator.state = {**generator.state, "state": {"state": chain.stream}}
+    sampler = Sampler(Model(target), source, generator, chain.state, chain.paper, chain.basis)
+    sampler.step, sampler.adapted = chain.step, chain.adapted
+    states, loglik = sampler.run(draws, chain.sweeps, adapt)
+    tuning = np.array([sampler.step, sampler.adapted])
+    return states, loglik, sampler.state, generator.state["state"]["state"], tuning
+
+
+def advance(
+    engine: Engine, table: Table, target: Target, chain: Chain, draws: int, adapt: bool = False
+) -> Run:
+    """Make `draws` draws. How they are cut into calls does not affect them."""
+    states, loglik = np.empty((draws, target.state_size)), np.empty(draws)
+    size = max(1, int(CALL_SECONDS / (target.seconds(table.n) * chain.passes)))
+    for start in range(0, draws, size):
+        part = slice(start, min(start + size, draws))
+        states[part], loglik[part], state, stream, (step, adapted) = engine.call(
+            _advance, table, target, chain, part.stop - start, adapt
+        )
+        chain = replace(chain, state=state, stream=stream, step=float(step), adapted=float(adapted))
+        engine.count(part.stop - start)
+    return Run(chain, states, loglik)
+
+
+def _loglik(source: Source, target: Target, state: Array) -> tuple[Array, ...]:
+    return (source.sums(state, Mode.EXPECT, 0)[-1:],)
+
+
+def loglik_at(engine: Engine, table: Table, target: Target, state: Array) -> float:
+    """The log-likelihood of all the rows, in the data's units."""
+    whitened = float(engine.call(_loglik, table, target, state)[0][0])
+    return whitened + table.n * target.frame.log_jacobian

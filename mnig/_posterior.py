@@ -1,0 +1,152 @@
+"""One candidate's draws, and what follows from them alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mnig import diagnostics
+from mnig._chain import Chain
+from mnig._checks import Array
+from mnig._distributions import MNIG, Mixture
+from mnig._frame import invert_lower
+from mnig._predict import Predictor
+from mnig._relabel import find_order, reorder, same_mode
+from mnig._target import Parts, Target, gram, invert_roots
+
+MAX_GELMAN_RUBIN = 1.1
+MAX_RHAT = 1.05
+MIN_ESS = 200
+PREDICTION_DRAWS = 200
+
+
+class Health(NamedTuple):
+    gelman_rubin: float  # of the log-likelihood
+    rhat: Array  # of each parameter
+    ess: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    target: Target
+    chains: list[Chain]
+    states: Array  # (chain, draw, state), as sampled
+    logliks: Array  # (chain, draw), in the data's units
+    order: Array  # (chain, draw, component): the sampled component that gets each number
+    kept: Array  # (chain,): the chains in the best chain's mode
+
+    @classmethod
+    def relabelled(
+        cls, target: Target, chains: list[Chain], states: Array, logliks: Array, method: str
+    ) -> "Posterior":
+        order = find_order(states, logliks, target.d, method)
+        parts = Parts.of(reorder(states, order, target.d), target.d)
+        kept = same_mode(parts, logliks)
+        by_weight = np.argsort(-parts.weights[kept].mean(axis=(0, 1)), kind="stable")
+        return cls(target, chains, states, logliks, order[..., by_weight], kept)
+
+    @property
+    def n_draws(self) -> int:
+        return self.logliks.shape[1]
+
+    def _aligned(self, most: int | None = None) -> Array:
+        """Evenly spaced relabelled states of the kept chains, (draw, state)."""
+        chains = np.flatnonzero(self.kept)
+        total = len(chains) * self.n_draws
+        picks = np.linspace(0, total - 1, min(total, most or total)).round().astype(int)
+        where = chains[picks // self.n_draws], picks % self.n_draws
+        return reorder(self.states[where], self.order[where], self.target.d)
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor(self.target.frame, self._aligned(PREDICTION_DRAWS), self.target.count)
+
+    @cached_property
+    def estimate(self) -> Array:
+        """The point estimate, as a state.
+
+        It averages quantities that the data pin down and the free scale leaves alone: the
+        weights, omega, mu, and b and Delta at a typical u.
+        """
+        parts = Parts.of(self._aligned(), self.target.d)
+        u, size = parts.typical_u, parts.size
+        omega = (parts.delta * parts.gamma).mean(axis=0)
+        shape = (gram(invert_roots(parts.root)) / size[..., None, None]).mean(axis=0)
+        shape += 1e-14 * shape * np.eye(self.target.d)  # as in linalg.pxd
+        typical = (u * size).mean(axis=0)
+        delta = np.sqrt(typical * (1 + omega))
+        b = (u[..., None] * parts.b).mean(axis=0) / typical[:, None]
+        root = invert_roots(np.linalg.cholesky(shape))
+        weights, mu = parts.weights.mean(axis=0), parts.mu.mean(axis=0)
+        return Parts(weights, delta, omega / delta, mu, b, root).pack()
+
+    def _parameters(self, states: Array) -> dict[str, Array]:
+        """The paper's parameters in the data's units, with the free scale set by |Delta| = 1."""
+        frame, d = self.target.frame, self.target.d
+        parts, factor = Parts.of(states, d), invert_lower(frame.whitener)
+        scale = np.sqrt(parts.size) * np.exp(-frame.log_jacobian / d)
+        skew = np.einsum("...jk,...k->...j", parts.root, parts.b)
+        return {
+            "weights": parts.weights.copy(),
+            "mu": frame.origin + (frame.offset + parts.mu @ factor.T),
+            "beta": np.einsum("...jk,...j->...k", parts.root, skew) @ frame.whitener,
+            "gamma": parts.gamma / scale,
+            "delta": parts.delta * scale,
+            "dispersion": gram(factor @ invert_roots(parts.root) / scale[..., None, None]),
+        }
+
+    @cached_property
+    def model(self) -> Mixture:
+        values = self._parameters(self.estimate)
+        weights = values.pop("weights")
+        return Mixture(weights, [MNIG(*one) for one in zip(*values.values(), strict=True)])
+
+    @cached_property
+    def draws(self) -> dict[str, Array]:
+        draws = self._parameters(reorder(self.states, self.order, self.target.d))
+        draws["loglik"] = self.logliks.view()
+        for values in draws.values():
+            values.flags.writeable = False
+        return draws
+
+    def free_parameters(self) -> dict[tuple[str, tuple[int, ...]], Array]:
+        """The draws, (chain, draw), of each scalar that the family does not fix."""
+        target, found = self.target, {}
+        for name, values in self.draws.items():
+            for index in np.ndindex(values.shape[2:]):
+                if name == "dispersion":
+                    g, j, k = index
+                    free = target.d > 1 and (j == k if target.structure == "diag" else j <= k)
+                    free = free and (g == 0 or target.structure != "tied")
+                else:
+                    fixed = {"weights": target.count == 1, "beta": not target.skew, "loglik": True}
+                    free = not fixed.get(name)
+                if free:
+                    found[name, index] = values[(..., *index)]
+        return found
+
+    @cached_property
+    def health(self) -> Health:
+        series = list(self.free_parameters().values())
+        size = max(1, 2**19 // self.logliks.size)
+        rhat, ess = [], []
+        for start in range(0, len(series), size):
+            stack = np.moveaxis(np.array(series[start : start + size]), 0, 2)
+            rhat.append(diagnostics.rhat(stack))
+            ess.append(diagnostics.ess(stack))
+        traces = self.logliks
+        if len(traces) == 1:  # compare its halves
+            traces = traces[0, self.n_draws % 2 :].reshape(2, -1)
+        shrink = float(diagnostics.gelman_rubin(traces))
+        return Health(shrink, np.concatenate(rhat), np.concatenate(ess))
+
+    @property
+    def converged(self) -> bool:
+        health = self.health
+        return bool(
+            self.kept.all()
+            and health.gelman_rubin < MAX_GELMAN_RUBIN
+            and health.rhat.max() <= MAX_RHAT
+            and health.ess.min() >= MIN_ESS
+        )

@@ -1,0 +1,57 @@
+"""What a set of states says about a run of rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnig._checks import Array
+from mnig._core.kernels import TILE_ROWS
+from mnig._core.likelihood import average
+from mnig._core.rows import Rows
+from mnig._frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Averages over `states`. `members`, (count, clusters), joins components into clusters."""
+
+    frame: Frame
+    states: Array
+    count: int
+    members: Array | None = None
+
+    @property
+    def run_rows(self) -> int:
+        """How many rows to pass at once for a call to take about a tenth of a second."""
+        nanoseconds = len(self.states) * self.count * (8 + len(self.frame.origin) ** 2 / 8)
+        return TILE_ROWS * int(np.clip(1e8 / nanoseconds / TILE_ROWS, 1, 256))
+
+    def _average(self, rows: Array) -> tuple[Array, ...]:
+        results = average(Rows(rows, self.frame), self.states, self.count)
+        lost = ~np.isfinite(results[1])
+        if lost.any():
+            raise ValueError(
+                f"The row {rows[lost][0].tolist()} is too far from the model for its density to "
+                "be computed in float64. Check its units, or drop it."
+            )
+        return results
+
+    def probabilities(self, rows: Array) -> Array:
+        shares = self._average(rows)[0]
+        return shares if self.members is None else shares @ self.members
+
+    def labels(self, rows: Array) -> Array:
+        return self.probabilities(rows).argmax(axis=1)
+
+    def log_density(self, rows: Array) -> Array:
+        return self._average(rows)[1] + self.frame.log_jacobian
+
+    def totals(self, rows: Array) -> Array:
+        """Sum over rows: the log mean density, the mean and the variance of the log density,
+        and the log probability of the label."""
+        shares, log_mean, mean, variance = self._average(rows)
+        jacobian = len(rows) * self.frame.log_jacobian
+        certainty = np.log(shares.max(axis=1)).sum()
+        return np.array(
+            [log_mean.sum() + jacobian, mean.sum() + jacobian, variance.sum(), certainty]
+        )

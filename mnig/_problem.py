@@ -1,0 +1,57 @@
+"""Checked data with everything that the candidates share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mnig._checks import Array
+from mnig._frame import Frame, ordinary_rows
+from mnig._prior import Prior
+from mnig._table import LocalTable, Table
+from mnig._target import Key, Target
+from mnig._ties import describe_piles, rounding_steps
+from mnig._warmup import ladder
+
+SAMPLE_ROWS = 16_384  # holds about 30 rows of a population of 0.2%
+
+
+class Problem:
+    """The whitening, the rounding steps and the search all come from one sample of the rows."""
+
+    def __init__(self, table: Table, prior: Prior, counts: list[int], n_jobs: int) -> None:
+        prior._check_dimension(table.d)
+        scan = table.scan(n_jobs)
+        self.table, self.prior, self.fingerprint = table, prior, scan.fingerprint
+        self.sample_rows = table.spread_rows(SAMPLE_ROWS if table.n > 2 * SAMPLE_ROWS else table.n)
+        self.values = table.take(self.sample_rows)
+        missed = (np.ptp(self.values, axis=0) == 0) & (scan.high > scan.low)
+        if missed.any():  # a column that varies in very few rows
+            self.sample_rows = np.union1d(self.sample_rows, scan.extreme_rows[:, missed])
+            self.values = table.take(self.sample_rows)
+        self.sample = table if len(self.values) == table.n else LocalTable(self.values)
+        ordered = self.values[np.lexsort(self.values.T)]
+        self.distinct = 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())
+        if counts and counts[0] > self.distinct:
+            raise ValueError(f"{self.too_few_rows(counts[0])}. Ask for fewer components.")
+        self.ordinary = ordinary_rows(self.values, table.names)
+        steps = rounding_steps(self.values) if prior.rounding is None else prior.rounding
+        self.rounding: Array = np.broadcast_to(steps, table.d)
+        self._frames: dict[bool, Frame] = {}
+
+    def too_few_rows(self, count: int) -> str:
+        return f"{count} components need as many distinct rows, but X has {self.distinct}"
+
+    def warnings(self) -> list[str]:
+        return describe_piles(self.values, self.table.names)
+
+    def frame(self, diagonal: bool) -> Frame:
+        if diagonal not in self._frames:
+            self._frames[diagonal] = Frame.of(self.values[self.ordinary], self.rounding, diagonal)
+        return self._frames[diagonal]
+
+    def target(self, key: Key) -> Target:
+        return Target(key, self.frame(key.structure == "diag"), self.prior)
+
+    @cached_property
+    def levels(self) -> list[Table]:
+        return ladder(self.table, self.sample)

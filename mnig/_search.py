@@ -1,0 +1,210 @@
+"""The search for starts: many short chains on the sample, of which the best go on.
+
+Going up in the number of components, starts come from k-means, from splits and births in
+the best smaller fit, and from the other families. Going down, they come from merges.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mnig import _starts
+from mnig._chain import Chain, advance, new_stream
+from mnig._checks import Array
+from mnig._core.likelihood import average
+from mnig._criteria import bounds
+from mnig._engine import Engine
+from mnig._problem import Problem
+from mnig._table import LocalTable
+from mnig._target import Key, Parts
+
+HEAT, SECOND_HEAT, FINAL = 24, 40, 120  # sweeps in each round
+KEPT = 3  # starts that go on from a round
+MERGES = 4
+DIFFERENT = 0.1  # two partitions are different modes if this share of the rows moves
+CLOSE = 3.0  # a rival mode within this much log-likelihood is worth reporting
+SEARCH, KMEANS = 0, 1  # names of random streams; the chains' names begin at 2
+
+
+@dataclass(frozen=True)
+class Start:
+    chain: Chain
+    score: float  # the mean log-likelihood of the last half of its last round, in data units
+    labels: Array
+    log_density: Array
+    certainty: float  # the summed log probability of the labels
+
+
+def moved_share(a: Array, b: Array, count: int) -> float:
+    """The share of rows whose labels differ under the best matching of two partitions."""
+    table = np.bincount(a * count + b, minlength=count * count).reshape(count, count)
+    return 1 - table[linear_sum_assignment(table, maximize=True)].sum() / len(a)
+
+
+class Search:
+    def __init__(self, engine: Engine, problem: Problem, entropy: int) -> None:
+        self.engine, self.problem, self.entropy = engine, problem, entropy
+        self.sample = LocalTable(problem.values)
+        self.points = {flag: problem.frame(flag).whiten(problem.values) for flag in (False, True)}
+        self.found: dict[Key, list[Start]] = {}
+        self._tried: dict[Key, set[bytes]] = {}
+        self._kmeans: dict[int, list[Array]] = {}
+
+    def kmeans(self, count: int, number: int) -> Array:
+        """Even numbers cluster the standardised rows, and odd ones the whitened."""
+        rng = np.random.default_rng(new_stream(self.entropy, KMEANS, count, number))
+        return _starts.kmeans(self.points[number % 2 == 0], self.problem.ordinary, count, rng)
+
+    def state(self, key: Key, labels: Array) -> Array:
+        points = self.points[key.structure == "diag"]
+        return _starts.state_from(self.problem.target(key), points, labels)
+
+    def _run(self, key: Key, chain: Chain, sweeps: int) -> Start | None:
+        target = self.problem.target(key)
+        try:
+            run = advance(self.engine, self.sample, target, chain, sweeps)
+        except FloatingPointError:
+            return None
+        score = run.loglik[sweeps // 2 :].mean() + self.sample.n * target.frame.log_jacobian
+        rows = self.sample.rows(target.frame)
+        shares, log_density, *_ = average(rows, run.states[-1::-4][:3].copy(), target.count)
+        certainty = np.log(shares.max(axis=1)).sum()
+        return Start(run.chain, score, shares.argmax(axis=1), log_density, certainty)
+
+    def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
+        starts = self.engine.map(lambda entry: self._run(*entry, sweeps), entries)
+        results: dict[Key, list[Start]] = {key: [] for key, _ in entries}
+        for (key, _), start in zip(entries, starts, strict=True):
+            if start is not None:
+                results[key].append(start)
+        return {key: _best(key, starts) for key, starts in results.items()}
+
+    def _try(self, partitions: dict[Key, list[Array]]) -> None:
+        entries = []
+        for key, options in partitions.items():
+            tried = self._tried.setdefault(key, set())
+            for labels in options:
+                name = _canonical(labels)
+                if name not in tried:
+                    tried.add(name)
+                    stream = new_stream(self.entropy, SEARCH, *key.numbers, len(tried))
+                    entries.append((key, Chain(self.state(key, labels), stream)))
+        leaders = self._race(entries, HEAT)
+        entries = [(key, start.chain) for key in leaders for start in leaders[key]]
+        for key, starts in self._race(entries, SECOND_HEAT).items():
+            self.found[key] = _best(key, self.found.get(key, []) + starts)
+
+    def _upward(self, key: Key) -> list[Array]:
+        count, new = key.n_components, key.n_components - 1
+        if count == 1:
+            return [np.where(self.problem.ordinary, 0, -1)]
+        if count not in self._kmeans:
+            self._kmeans[count] = [self.kmeans(count, number) for number in range(4)]
+        options = list(self._kmeans[count])
+        for smaller in self.found.get(key._replace(n_components=new), [])[:1]:
+            labels = np.where(self.problem.ordinary, smaller.labels, -1)
+            options.append(_starts.birth(self.points[False], labels, smaller.log_density, new))
+            for old in np.argsort(-np.bincount(smaller.labels), kind="stable")[:3]:
+                options.append(_starts.split(self.points[True], labels, old, new))
+            if not self.problem.ordinary.all():
+                options.append(np.where(labels < 0, new, labels))
+        return options
+
+    def _downward(self, key: Key) -> list[Array]:
+        larger = self.found.get(key._replace(n_components=key.n_components + 1))
+        if not larger or key.n_components == 1:
+            return []
+        parts = Parts.of(larger[0].chain.state, self.sample.d)
+        return _starts.merges(parts, larger[0].labels, MERGES)
+
+    def _sideways(self, key: Key) -> list[Array]:
+        return [
+            starts[0].labels
+            for other, starts in self.found.items()
+            if other.n_components == key.n_components and other != key and starts
+        ]
+
+    def _bounds(self, key: Key, criterion: str) -> tuple[float, float]:
+        """The range in which the criterion will fall, judged from the best start."""
+        if not self.found.get(key):
+            return np.inf, np.inf
+        start, n = self.found[key][0], self.problem.table.n
+        k = self.problem.target(key).n_parameters
+        return bounds(criterion, start.score, start.certainty, k, self.sample.n, n)
+
+    def explore(self, keys: list[Key], criterion: str) -> set[Key]:
+        """Find starts for the keys, and return those that are not worth sampling.
+
+        Only a choice among families prunes, and it keeps one family for each count.
+        """
+        counts = sorted({key.n_components for key in keys})
+        families = list(dict.fromkeys(key[1:] for key in keys))
+        beyond = 0 if counts == [1] else 1 if len(counts) > 1 else 2
+        around = {g for count in counts for g in range(count - 2, count + beyond + 1)}
+        searched = sorted(g for g in around if 1 <= g <= self.problem.distinct)
+
+        def hopeless(key: Key) -> bool:
+            best = min(self._bounds(other, criterion)[1] for other in keys)
+            return len(families) > 1 and self._bounds(key, criterion)[0] > best
+
+        def fading(key: Key) -> bool:
+            """Whether a family has grown worse at each of its last two counts, and is far behind."""
+            last = [key._replace(n_components=key.n_components - back) for back in (1, 2, 3)]
+            if not all(other in self.found for other in last):
+                return last[0].n_components in searched and last[0] not in self.found
+            values = [self._bounds(other, criterion)[1] for other in last]
+            return values[0] > values[1] > values[2] and hopeless(last[0])
+
+        for count in searched:
+            level = [Key(count, *family) for family in families]
+            going = [key for key in level if not fading(key)] or [
+                min(level, key=lambda k: self._bounds(k._replace(n_components=count - 1), criterion))
+            ]
+            self._try({key: self._upward(key) for key in going})
+            self._try({key: self._sideways(key) for key in going})
+        for count in reversed(searched):
+            level = [key for key in self.found if key.n_components == count]
+            self._try({key: self._downward(key) for key in level})
+            self._try({key: self._sideways(key) for key in level})
+
+        leaders = {
+            min((k for k in keys if k.n_components == g), key=lambda k: self._bounds(k, criterion))
+            for g in counts
+        }
+        return {key for key in keys if hopeless(key) and key not in leaders}
+
+    def decide(self, keys: list[Key]) -> None:
+        """Run each key's best starts for longer, and rank them again."""
+        entries = [(key, start.chain) for key in keys for start in self.found.get(key, [])]
+        self.found.update(self._race(entries, FINAL))
+
+    def rival(self, key: Key) -> str:
+        """Describe a different mode that fits nearly as well as the best, if one was found."""
+        best, *others = self.found[key]
+        for other in others:
+            moved = moved_share(best.labels, other.labels, key.n_components)
+            if moved > DIFFERENT and best.score - other.score < CLOSE:
+                return (
+                    f"The starts disagree: a partition that moves {moved:.0%} of the rows fits "
+                    f"nearly as well ({best.score - other.score:.1f} lower in log-likelihood). "
+                    "Compare fits with other seeds."
+                )
+        return ""
+
+
+def _canonical(labels: Array) -> bytes:
+    """The same bytes for the same partition, however it is numbered."""
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first)).astype(np.uint8)[codes].tobytes()
+
+
+def _best(key: Key, starts: list[Start]) -> list[Start]:
+    """The best few starts, without those that only repeat a better one's partition."""
+    kept: list[Start] = []
+    for start in sorted(starts, key=lambda start: -start.score):
+        if len(kept) < KEPT and all(
+            moved_share(start.labels, other.labels, key.n_components) > 0.005 for other in kept
+        ):
+            kept.append(start)
+    return kept

@@ -1,0 +1,118 @@
+"""Partitions of the sample to start chains from. The label -1 leaves a row out."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mnig._checks import Array
+from mnig._frame import invert_lower
+from mnig._target import Parts, Target, invert_roots
+
+KMEANS_ROWS = 2000
+KMEANS_STEPS = 12
+START_OMEGA = 3.0
+
+
+def _nearest(points: Array, centres: Array) -> Array:
+    return cdist(points, centres, "sqeuclidean").argmin(axis=1)
+
+
+def kmeans(points: Array, usable: Array, count: int, rng: np.random.Generator) -> Array:
+    """Lloyd's algorithm from greedy k-means++ seeds (Arthur and Vassilvitskii 2007).
+
+    SciPy's kmeans2 reports an emptied cluster through the process-wide warning filters,
+    which threads cannot silence safely.
+    """
+    rows = points[usable]
+    if len(rows) > KMEANS_ROWS:
+        rows = rows[rng.choice(len(rows), KMEANS_ROWS, replace=False)]
+    centres = rows[rng.integers(len(rows), size=count)]
+    distance = cdist(centres[:1], rows, "sqeuclidean")[0]
+    for g in range(1, count):
+        cumulative = np.cumsum(distance)
+        tried = rows[np.searchsorted(cumulative, rng.random(3) * cumulative[-1])]
+        options = np.minimum(distance, cdist(tried, rows, "sqeuclidean"))
+        best = options.sum(axis=1).argmin()
+        centres[g], distance = tried[best], options[best]
+    labels = np.full(len(rows), -1)
+    for _ in range(KMEANS_STEPS):
+        previous, labels = labels, _nearest(rows, centres)
+        if (labels == previous).all():
+            break
+        sizes = np.bincount(labels, minlength=count)[:, None]
+        totals = np.stack([np.bincount(labels, column, count) for column in rows.T], axis=1)
+        np.divide(totals, sizes, out=centres, where=sizes > 0)
+    return np.where(usable, _nearest(points, centres), -1)
+
+
+def birth(points: Array, labels: Array, log_density: Array, new: int) -> Array:
+    """Give a new label to the tightest knot among the rows that the model explains worst."""
+    n, d = points.shape
+    size = min(max(d + 2, 8), max(n // 4, 1))
+    worst = np.argsort(log_density)[: int(np.clip(n // 20, 3 * size, max(600, 3 * size)))]
+    distance = cdist(points[worst], points[worst])
+    knots = np.argpartition(distance, size - 1, axis=1)[:, :size]
+    radius = np.take_along_axis(distance, knots, axis=1).max(axis=1)
+    surprise = -d * np.log(radius + 1e-3) - np.median(log_density[worst][knots], axis=1)
+    labels = labels.copy()
+    labels[worst[knots[surprise.argmax()]]] = new
+    return labels
+
+
+def split(points: Array, labels: Array, old: int, new: int) -> Array:
+    """Cut a cluster across the principal axis along which it looks most like two.
+
+    That is the axis with the least kurtosis less squared skewness, which only two points
+    bring down to 1 (Pearson 1916).
+    """
+    members = np.flatnonzero(labels == old)
+    labels = labels.copy()
+    if len(members) < 4:
+        return labels
+    centred = points[members] - points[members].mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(members))
+    wide = variances > 1e-9 * variances[-1]
+    if wide.any():
+        z = centred @ (axes[:, wide] / np.sqrt(variances[wide]))
+        skewness = (z * z * z).mean(axis=0)
+        j = (((z * z) ** 2).mean(axis=0) - skewness**2).argmin()
+        side = z[:, j] > skewness[j] / 2  # halfway between two points of that skewness
+        labels[members[side != side[0]]] = new
+    return labels
+
+
+def merges(parts: Parts, labels: Array, most: int) -> list[Array]:
+    """Join each of the `most` pairs whose union costs the least Gaussian log-likelihood."""
+    weights, centre = parts.weights, parts.centre
+    factor = invert_roots(parts.root)
+    spread = parts.typical_u[:, None, None] * factor @ factor.transpose(0, 2, 1)
+    a, b = np.triu_indices(len(weights), 1)
+    both = weights[a] + weights[b]
+    share, gap = (weights[a] / both)[:, None, None], centre[a] - centre[b]
+    joint = share * spread[a] + (1 - share) * (spread[b] + share * gap[:, :, None] * gap[:, None])
+    own = weights * (np.linalg.slogdet(spread)[1] - 2 * np.log(weights))
+    cost = both * (np.linalg.slogdet(joint)[1] - 2 * np.log(both)) - own[a] - own[b]
+    return [
+        np.where(labels == b[k], a[k], labels - (labels > b[k])) for k in np.argsort(cost)[:most]
+    ]
+
+
+def state_from(target: Target, points: Array, labels: Array) -> Array:
+    """Symmetric components with the clusters' means and covariances; `points` are whitened."""
+    count, d = target.count, target.d
+    clusters = [points[labels == g] for g in range(count)]
+    sizes = np.array([len(rows) for rows in clusters])
+    mu = np.array([rows.mean(axis=0) if len(rows) else np.zeros(d) for rows in clusters])
+    scatter = np.array([(rows - m).T @ (rows - m) for rows, m in zip(clusters, mu, strict=True)])
+    pooled = scatter.sum(axis=0) / sizes.sum() + target.frame.smoothing
+    pooled += np.diag(1e-10 * (1 + np.diag(pooled)))
+    # Clusters borrow a few rows' worth of the pooled covariance, and tied ones only that.
+    spread = (scatter + 2 * pooled) / (sizes[:, None, None] + 2) + target.frame.smoothing
+    spread += 1e-10 * spread * np.eye(d)
+    if target.structure == "tied":
+        spread[:] = pooled
+    elif target.structure == "diag":
+        spread, pooled = spread * np.eye(d), pooled * np.eye(d)
+    root = np.array([invert_lower(factor) for factor in np.linalg.cholesky(spread)])
+    omega = np.full(count, np.sqrt(START_OMEGA))
+    parts = Parts((sizes + 1) / (sizes + 1).sum(), omega, omega, mu, np.zeros_like(mu), root)
+    return parts.pack(target.scale if target.prior.fix_scale else pooled)

@@ -1,0 +1,176 @@
+"""The rows of a data set, and the few ways in which the rest of the package reads them."""
+
+import hashlib
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mnig._checks import MAX_MAGNITUDE, Array, Names, as_matrix, column_name
+from mnig._core.kernels import TILE_ROWS
+from mnig._core.row_pass import RowPass, Source, SplitPass
+from mnig._core.rows import Rows
+from mnig._engine import Engine
+
+if TYPE_CHECKING:
+    from mnig._frame import Frame
+    from mnig._target import Target
+
+T = TypeVar("T")
+
+MAX_BLOCKS = 256
+SPLIT_ROWS = 50_000  # from here on a pass is long enough to share between threads
+SMALL_BYTES = 2**24  # a table this small is copied, and its whitened tiles are kept
+
+
+class Scan(NamedTuple):
+    low: Array
+    high: Array
+    extreme_rows: Array  # (2, d): where each column is lowest and highest
+    fingerprint: str
+
+
+def _scan_block(block: Array) -> tuple[Array, Array, bytes]:
+    columns = np.add(block.T, 0.0, dtype=float, order="C")  # adding 0 turns -0.0 into 0.0
+    where = np.stack([columns.argmin(axis=1), columns.argmax(axis=1)])  # a NaN counts as both
+    return where, columns[np.arange(len(columns)), where], hashlib.sha256(columns).digest()
+
+
+def pass_blocks(
+    piece: Array, first: int, block_rows: int, target: "Target", stop: Array, *request: Any
+) -> Array:
+    """Run the pass on a piece that begins at block `first`; `request` is (state, mode, key)."""
+    row_pass = RowPass(Rows(piece, target.frame), target.count, block_rows, stop)
+    return row_pass.blocks(*request, first)
+
+
+class Table(ABC):
+    """Rows cut into blocks whose size depends on their number alone."""
+
+    portable = False  # whether it can be sent to an executor's worker
+    owned = False  # whether the rows are a private copy, which nothing can change
+
+    def __init__(self, shape: tuple[int, ...], names: Names) -> None:
+        self.n, self.d = shape
+        self.names = names
+        self.block_rows = TILE_ROWS * max(16, -(-self.n // (MAX_BLOCKS * TILE_ROWS)))
+
+    @abstractmethod
+    def take(self, rows: Array) -> Array:
+        """Return the given rows, in increasing order, as float64."""
+
+    @abstractmethod
+    def source(self, target: "Target", engine: Engine) -> Source:
+        """Return a pass over all the rows."""
+
+    @abstractmethod
+    def collect(self, function: Callable[[Array], T], size: int, n_jobs: int | None) -> list[T]:
+        """Apply a function to runs of at most `size` rows, in order; none spans two blocks."""
+
+    @abstractmethod
+    def apply(self, function: Callable[[Array], Array], size: int, n_jobs: int | None) -> Any:
+        """The same for a function with one result a row; the results are joined."""
+
+    def scan(self, n_jobs: int | None = 1) -> Scan:
+        """Read every value once, and refuse those that cannot be fitted."""
+        parts = self.collect(_scan_block, self.block_rows, n_jobs)
+        rows = np.concatenate([part[0] + k * self.block_rows for k, part in enumerate(parts)])
+        values = np.concatenate([part[1] for part in parts])
+        wrong = ~(np.abs(values) <= MAX_MAGNITUDE)
+        if wrong.any():
+            k, j = np.argwhere(wrong)[0]
+            found = "NaN" if np.isnan(values[k, j]) else f"{values[k, j]:g}"
+            raise ValueError(
+                f"X must be finite and within {MAX_MAGNITUDE:g} of zero, but row {rows[k, j]}, "
+                f"{column_name(self.names, j)} is {found}. Drop or impute such rows first."
+            )
+        ends = np.stack([values.argmin(axis=0), values.argmax(axis=0)]), np.arange(self.d)
+        digest = hashlib.sha256(b"".join(part[2] for part in parts)).hexdigest()
+        return Scan(values[ends][0], values[ends][1], rows[ends], digest)
+
+    def spread_rows(self, size: int) -> Array:
+        """Pick one row from each of `size` equal runs, the same at every call."""
+        if size >= self.n:
+            return np.arange(self.n)
+        edges = np.arange(size + 1) * self.n // size
+        return np.random.default_rng(size).integers(edges[:-1], edges[1:])
+
+
+class LocalTable(Table):
+    """An array in memory or mapped from a file."""
+
+    portable = True
+
+    def __init__(self, array: Array, names: Names = None) -> None:
+        super().__init__(array.shape, names)
+        self.owned = 8 * array.size <= SMALL_BYTES
+        self.array = array.copy() if self.owned else array
+        self._tiles: dict[Frame, Rows] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_tiles": {}}
+
+    def take(self, rows: Array) -> Array:
+        return np.asarray(self.array[rows], dtype=float)
+
+    def rows(self, frame: "Frame") -> Rows:
+        if frame not in self._tiles:
+            self._tiles[frame] = Rows(self.array, frame, self.owned)
+        return self._tiles[frame]
+
+    def source(self, target: "Target", engine: Engine) -> Source:
+        size = self.block_rows
+        if engine.threads == 1 or self.n < SPLIT_ROWS:
+            return RowPass(self.rows(target.frame), target.count, size, engine.stop)
+        blocks = -(-self.n // size)
+        # Long passes get more pieces than threads, so that a slow core does not hold them up.
+        pieces = min(blocks, engine.threads * min(8, 1 + self.n // (200_000 * engine.threads)))
+        spans = list(pairwise(blocks * k // pieces for k in range(pieces + 1)))
+
+        def run(*request: Any) -> Array:
+            def run_span(span: tuple[int, int]) -> Array:
+                piece = self.array[span[0] * size : span[1] * size]
+                return pass_blocks(piece, span[0], size, target, engine.stop, *request)
+
+            return np.concatenate(engine.split(run_span, spans))
+
+        return SplitPass(run, self.d, target.count)
+
+    def _each(self, function: Callable[[slice], T], size: int, n_jobs: int | None) -> list[T]:
+        runs = [
+            slice(start, min(start + size, block + self.block_rows))
+            for block in range(0, self.n, self.block_rows)
+            for start in range(block, min(block + self.block_rows, self.n), size)
+        ]
+        if n_jobs == 1 or len(runs) == 1:
+            return [function(run) for run in runs]
+        with Engine(n_jobs) as engine:
+            return engine.map(function, runs)
+
+    def collect(self, function: Callable[[Array], T], size: int, n_jobs: int | None) -> list[T]:
+        return self._each(lambda run: function(self.array[run]), size, n_jobs)
+
+    def apply(self, function: Callable[[Array], Array], size: int, n_jobs: int | None) -> Array:
+        like = function(self.array[:1])
+        out = np.empty((self.n, *like.shape[1:]), like.dtype)
+        self._each(lambda run: np.copyto(out[run], function(self.array[run])), size, n_jobs)
+        return out
+
+
+def as_table(X: Any, wanted: Names = None, d: int | None = None) -> Table:
+    """Wrap users' data, which must have the `wanted` names if it has any, and d columns."""
+    table: Table
+    dask_array = sys.modules.get("dask.array")
+    if dask_array and isinstance(X, dask_array.Array):
+        from mnig._dask import DaskTable
+
+        table = DaskTable(X)
+    else:
+        table = LocalTable(*as_matrix(X, wanted))
+    if d is not None and table.d != d:
+        hint = " For a single row, pass [row]." if table.d == 1 and table.n == d else ""
+        raise ValueError(f"X has {table.d} columns, but the model has {d}.{hint}")
+    return table

@@ -1,0 +1,195 @@
+"""Convergence diagnostics.
+
+Draws have the axes (chain, draw, ...), and give one result for each trailing index.
+A quantity that never varies has R-hat 1 and as many effective draws as draws.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, special
+
+from mnig._checks import Array, finite
+
+__all__ = ["HeidelbergerWelch", "ess", "gelman_rubin", "heidelberger_welch", "rhat"]
+
+
+def _series(draws: ArrayLike, chains: int) -> tuple[Array, tuple[int, ...]]:
+    """Return (quantity, chain, draw), and the shape of the quantities."""
+    x = np.atleast_2d(finite("draws", draws))
+    if x.shape[0] < chains or x.shape[1] < 4:
+        raise ValueError(
+            f"draws must have the axes (chain, draw, ...), with at least {chains} chain(s) of "
+            f"4 draws, but has shape {x.shape}."
+        )
+    return np.ascontiguousarray(np.moveaxis(x.reshape(*x.shape[:2], -1), 2, 0)), x.shape[2:]
+
+
+def _split(x: Array) -> Array:
+    half = x.shape[2] // 2
+    return np.concatenate([x[..., :half], x[..., -half:]], axis=1)
+
+
+def _normal_scores(x: Array) -> Array:
+    """Replace each quantity's draws by the normal quantiles of their ranks, ties averaged."""
+    flat = x.reshape(len(x), -1)
+    size = flat.shape[1]
+    order = np.argsort(flat, axis=1)
+    ordered = np.take_along_axis(flat, order, axis=1)
+    new = np.ones((len(x), size + 1), bool)
+    new[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
+    position = np.arange(size)
+    first = np.maximum.accumulate(np.where(new[:, :-1], position, 0), axis=1)
+    last = np.minimum.accumulate(np.where(new[:, 1:], position, size)[:, ::-1], axis=1)[:, ::-1]
+    quantiles = special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
+    scores = np.empty_like(flat)
+    np.put_along_axis(scores, order, quantiles[first + last], axis=1)
+    return scores.reshape(x.shape)
+
+
+def _ratio(between: Array, within: Array) -> Array:
+    """between / within, where no variation at all is 0 and stuck chains that differ are inf."""
+    stuck = np.where(between > 0, np.inf, 0.0)
+    return np.divide(between, within, out=stuck, where=within > 0)
+
+
+def _varies(x: Array) -> Array:
+    return np.ptp(x, axis=(1, 2)) > 0
+
+
+def gelman_rubin(draws: ArrayLike) -> Any:
+    """The potential scale reduction factor of Gelman and Rubin (1992), on two or more chains.
+
+    It has the degrees-of-freedom correction of Brooks and Gelman (1998), and equals the point
+    estimate of R's ``coda::gelman.diag(autoburnin = FALSE)``.
+    """
+    x, shape = _series(draws, 2)
+    m, n = x.shape[1:]
+    x = x - x.mean(axis=(1, 2), keepdims=True)
+    x /= np.where(_varies(x), np.abs(x).max(axis=(1, 2)), 1)[:, None, None]
+    means, variances = x.mean(axis=2), x.var(axis=2, ddof=1)
+    within, between = variances.mean(axis=1), n * means.var(axis=1, ddof=1)
+    covariance = n / m * ((variances - within[:, None]) * means**2).sum(axis=1) / (m - 1)
+    grow = 1 + 1 / m
+    pooled = ((n - 1) * within + grow * between) / n
+    spread = (
+        (n - 1) ** 2 * variances.var(axis=1, ddof=1) / m
+        + grow**2 * 2 * between**2 / (m - 1)
+        + 2 * (n - 1) * grow * covariance
+    ) / n**2
+    inverse_df = _ratio(spread, 2 * pooled**2)
+    correction = (1 + 3 * inverse_df) / (1 + inverse_df)
+    result = np.sqrt(correction * ((n - 1) / n + grow * _ratio(between, within) / n))
+    return np.where(_varies(x), result, 1.0).reshape(shape)[()]
+
+
+def _scale_reduction(x: Array) -> Array:
+    n = x.shape[2]
+    between, within = x.mean(axis=2).var(axis=1, ddof=1), x.var(axis=2, ddof=1).mean(axis=1)
+    return np.where(_varies(x), np.sqrt((n - 1) / n + _ratio(between, within)), 1.0)
+
+
+def rhat(draws: ArrayLike) -> Any:
+    """The rank-normalised split R-hat of Vehtari et al. (2021): the larger of bulk and tail."""
+    x, shape = _series(draws, 1)
+    x = _split(x)
+    folded = np.abs(x - np.median(x.reshape(len(x), -1), axis=1)[:, None, None])
+    bulk, tail = _scale_reduction(_normal_scores(x)), _scale_reduction(_normal_scores(folded))
+    return np.maximum(bulk, tail).reshape(shape)[()]
+
+
+def _autocovariance(x: Array) -> Array:
+    n = x.shape[-1]
+    length = fft.next_fast_len(2 * n, real=True)
+    spectrum = fft.rfft(x - x.mean(axis=-1, keepdims=True), length)
+    return fft.irfft(spectrum.real**2 + spectrum.imag**2, length)[..., :n] / n
+
+
+def ess(draws: ArrayLike) -> Any:
+    """The bulk effective sample size of Vehtari et al. (2021), over all chains.
+
+    Autocorrelations are summed by Geyer's (1992) initial monotone sequence.
+    """
+    x, shape = _series(draws, 1)
+    x = _normal_scores(_split(x))
+    m, n = x.shape[1:]
+    covariance = _autocovariance(x).mean(axis=1)
+    within = covariance[:, :1] * n / (n - 1)
+    pooled = covariance[:, :1] + x.mean(axis=2).var(axis=1, ddof=1)[:, None]
+    rho = 1 - (within - covariance) / np.where(pooled > 0, pooled, 1)
+    rho[:, 0] = 1
+    count = max((n - 1) // 2, 1)
+    pairs = rho[:, : 2 * count].reshape(len(x), count, 2).sum(axis=2)
+    stop = np.where((pairs <= 0).any(axis=1), (pairs <= 0).argmax(axis=1), count - 1)
+    kept = np.where(np.arange(count) < stop[:, None], np.minimum.accumulate(pairs, axis=1), 0)
+    index = np.arange(len(x))
+    even = rho[index, 2 * stop]
+    time = 2 * kept.sum(axis=1) - 1 + np.where(pairs[index, stop] < 0, np.maximum(even, 0), even)
+    result = m * n / np.maximum(time, 1 / np.log10(m * n))
+    return np.where(_varies(x), result, m * n).reshape(shape)[()]
+
+
+class HeidelbergerWelch(NamedTuple):
+    """`start` counts the draws to discard. The last four fields are None if not stationary."""
+
+    stationary: bool
+    pvalue: float
+    start: int | None
+    mean: float | None
+    halfwidth: float | None
+    precise: bool | None
+
+
+def _spectrum_at_zero(x: Array) -> float:
+    """From the autoregression that AIC picks, fitted by the Levinson-Durbin recursion."""
+    n = len(x)
+    covariance = _autocovariance(x)
+    if np.ptp(x) == 0:
+        return 0.0
+    coefficients, variance = np.zeros(0), covariance[0]
+    best = n * np.log(variance), variance * n / (n - 1)
+    for order in range(1, min(n - 2, int(10 * np.log10(n))) + 1):
+        partial = (covariance[order] - coefficients @ covariance[order - 1 : 0 : -1]) / variance
+        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
+        variance *= 1 - partial**2
+        density = variance * n / (n - order - 1) / (1 - coefficients.sum()) ** 2
+        best = min(best, (n * np.log(variance) + 2 * order, density))
+    return float(best[1])
+
+
+def _cramer_von_mises_tail(statistic: float) -> float:
+    """Anderson and Darling's (1952) series. Past 8 the tail is below 1e-16."""
+    if not 0 < statistic < 8:
+        return float(statistic == 0)
+    k = np.arange(30)
+    u = (4 * k + 1) ** 2 / (16 * statistic)
+    weight = special.gamma(k + 0.5) * np.sqrt(4 * k + 1) / special.gamma(k + 1)
+    total = (weight * np.exp(-u) * special.kv(0.25, u)).sum() / (np.pi**1.5 * np.sqrt(statistic))
+    return max(0.0, 1 - float(total))
+
+
+def heidelberger_welch(
+    chain: ArrayLike, *, eps: float = 0.1, alpha: float = 0.05
+) -> HeidelbergerWelch:
+    """Test one chain for stationarity (Heidelberger and Welch 1983), as R's coda does.
+
+    Tenths are dropped from the start, short of a half, until a Cramer-von Mises test passes
+    at level `alpha`. The mean is `precise` if its 95% half-width is within `eps` of its size.
+    """
+    x = finite("chain", chain)
+    if x.ndim != 1 or len(x) < 20:
+        raise ValueError(f"chain must be 1-D with at least 20 draws, but has shape {x.shape}.")
+    spectrum = _spectrum_at_zero(x[(len(x) - 1) // 2 :])
+    for tenths in range(5):
+        start = -(-tenths * len(x) // 10)
+        rest = x[start:]
+        bridge = (np.cumsum(rest - rest.mean()) ** 2).mean() / len(rest) if np.ptp(rest) else 0
+        pvalue = _cramer_von_mises_tail(float(_ratio(np.array(bridge), np.array(spectrum))))
+        if pvalue > alpha:
+            mean = float(rest.mean())
+            halfwidth = 1.96 * (_spectrum_at_zero(rest) / len(rest)) ** 0.5
+            return HeidelbergerWelch(
+                True, pvalue, start, mean, halfwidth, halfwidth <= eps * abs(mean)
+            )
+    return HeidelbergerWelch(False, pvalue, None, None, None, None)

@@ -1,0 +1,192 @@
+"""The density, the samplers and the sweep in plain NumPy and SciPy.
+
+This is the specification that the compiled core is tested against, and the baseline of its
+benchmarks. It covers the paper's model, takes the data as given, and checks nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mnig._checks import Array
+from mnig._prior import Prior
+
+__all__ = ["State", "gig", "gig_continued_fraction", "logpdf", "mgig", "sweep", "wishart"]
+
+
+class State(NamedTuple):
+    """A mixture's parameters, stacked by component, and the shared scale Lambda."""
+
+    weights: Array
+    mu: Array
+    beta: Array
+    gamma: Array
+    delta: Array
+    dispersion: Array
+    scale: Array
+
+
+def _log_scaled_bessel(d: int, x: Array) -> Array:
+    """log(K_nu(x) exp(x)) for nu = (d + 1)/2, by upward recurrence on K_nu / K_(nu-1)."""
+    if d % 2:
+        value = special.k1e(x)
+        log_value, ratio = np.log(value), value / special.k0e(x)
+    else:
+        log_value, ratio = 0.5 * np.log(np.pi / (2 * x)), np.ones_like(x)
+    for twice_nu in range(1 + d % 2, d + 1, 2):
+        ratio = 1 / ratio + twice_nu / x
+        log_value += np.log(ratio)
+    return log_value
+
+
+def _density(
+    y: Array, mu: Array, beta: Array, gamma: float, delta: float, dispersion: Array, H: Array
+) -> tuple[Array, Array, float]:
+    """Return the log density, q^2 and alpha^2."""
+    d, factor = len(mu), np.linalg.cholesky(dispersion)
+    root, centred = np.linalg.inv(factor), y - mu
+    z = centred @ root.T
+    q2 = delta**2 + np.einsum("ij,ij->i", z, z) + np.trace(root @ H @ root.T)
+    alpha2 = gamma**2 + beta @ dispersion @ beta
+    x = np.sqrt(alpha2 * q2)
+    constant = np.log(2 * delta) + delta * gamma - np.log(np.diag(factor)).sum()
+    power = (d + 1) / 2 * np.log(alpha2 / (2 * np.pi * x))
+    return constant + power + centred @ beta - x + _log_scaled_bessel(d, x), q2, alpha2
+
+
+def logpdf(
+    y: Array, mu: Array, beta: Array, gamma: float, delta: float, dispersion: Array
+) -> Array:
+    """The MNIG log density of each row of y."""
+    return _density(y, mu, beta, gamma, delta, dispersion, np.zeros_like(dispersion))[0]
+
+
+def gig(lam: float, chi: Array, psi: Array, rng: np.random.Generator) -> Array:
+    """One GIG draw for each entry of chi and psi, by rejection on the log scale.
+
+    The envelope is flat at the mode, with two exponential tails (after Devroye 2014).
+    """
+    if lam < 0:
+        return 1 / gig(-lam, psi, chi, rng)
+    c = np.sqrt(lam**2 + chi * psi)
+    a = (c + lam) / 2
+    b = chi * psi / (4 * a)
+
+    def tangent(a: Array, b: Array, contact: Array) -> tuple[Array, Array]:
+        e = np.exp(contact)
+        run = 1 / (a * (e - 1) + b * (1 - 1 / e))
+        return contact - run * (a * (e - 1 - contact) + b * (1 / e - 1 + contact)), run
+
+    high, high_area = tangent(a, b, np.arccosh(1 + 1 / c))
+    low, low_area = tangent(b, a, np.minimum(np.sqrt(2 / c) + lam / c**2, np.log(4 + 1 / b)))
+    out, todo = 2 * a / psi, np.arange(len(a))
+    table = np.stack([a, b, -low, low_area, high, high_area])
+    while todo.size:
+        a, b, low, low_area, high, high_area = table
+        s = low - low_area + rng.random(todo.size) * (low_area + high - low + high_area)
+        depth = rng.standard_exponential(todo.size) * ((s < low) | (s > high))
+        s = np.where(s < low, low - low_area * depth, np.minimum(s, high) + high_area * depth)
+        e = np.exp(np.clip(s, -700, 600))
+        drop = a * (e - 1 - s) + b * (1 / e - 1 + s)
+        accepted = drop - depth <= rng.standard_exponential(todo.size)
+        out[todo[accepted]] *= e[accepted]
+        todo, table = todo[~accepted], table[:, ~accepted]
+    return out
+
+
+def gig_continued_fraction(lam: float, chi: Array, psi: Array, rng: np.random.Generator) -> Array:
+    """The same law from S1 + 1/(V1 + 1/(S2 + ...)), extended until two convergents agree."""
+    if lam < 0:
+        return 1 / gig_continued_fraction(-lam, psi, chi, rng)
+    out = rng.gamma(lam, 2 / psi)
+    todo, above, below = np.arange(len(out)), out.copy(), np.zeros_like(out)
+    while todo.size:
+        term = rng.gamma(lam, 2 / chi[todo])
+        above, below = term + 1 / above, 1 / (term + below)
+        out[todo] *= above * below
+        going = np.abs(above * below - 1) > 1e-15
+        todo, above, below, chi, psi = todo[going], above[going], below[going], psi, chi
+    return out
+
+
+def wishart(df: float, scale: Array, rng: np.random.Generator) -> Array:
+    """One Wishart draw with mean df * scale, by Bartlett's decomposition."""
+    d = len(scale)
+    bartlett = np.tril(rng.standard_normal((d, d)), -1)
+    np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(df - np.arange(d))))
+    factor = np.linalg.cholesky(scale) @ bartlett
+    return factor @ factor.T
+
+
+def mgig(df: float, v: Array, B: Array, rng: np.random.Generator) -> Array:
+    """One MGIG(df, v, B) draw, from a GIG and a Wishart (Massam and Wesolowski 2006)."""
+    x = gig(-(df + 1 - len(v)) / 2, np.ones(1), np.array([v @ B @ v]), rng) if v.any() else 0
+    return np.linalg.inv(x * np.outer(v, v) + wishart(df, np.linalg.inv(B), rng))
+
+
+def sweep(
+    y: Array,
+    state: State,
+    prior: Prior,
+    rng: np.random.Generator,
+    *,
+    smoothing: Array | None = None,
+    paper: bool = False,
+) -> tuple[State, float]:
+    """One Gibbs sweep. Returns the new state and the log-likelihood of the old one.
+
+    y is taken to be whitened, and `smoothing` is the ties' H. With `paper`, u comes from the
+    continued fraction and the dispersion from its MGIG, in place of the blocked step.
+    """
+    (n, d), count = y.shape, len(state.weights)
+    H = np.zeros((d, d)) if smoothing is None else smoothing
+    df, h = prior.df or d + 2, prior.scale_df or d + 1
+
+    # The pass: z with u integrated out, then u given z.
+    terms = [_density(y, *part, H) for part in zip(*state[1:6], strict=True)]  # type: ignore[call-arg]
+    logs, q2, alpha2 = (np.array(values) for values in zip(*terms, strict=True))
+    logs += np.log(state.weights)[:, None]
+    top = logs.max(axis=0)
+    cumulative = np.cumsum(np.exp(logs - top), axis=0)
+    loglik = float(np.sum(top + np.log(cumulative[-1])))
+    z = (cumulative[:-1] < rng.random(n) * cumulative[-1]).sum(axis=0)
+    draw = gig_continued_fraction if paper else gig
+    u = draw(-(d + 1) / 2, q2[z, np.arange(n)], alpha2[z], rng)
+
+    # The update of each component.
+    parts = []
+    for g in range(count):
+        members = np.flatnonzero(z == g)
+        rows, ug, N = y.take(members, axis=0), u[members], len(members)
+        inverse = 1 / ug
+        A0, A3, A4 = prior.a0 + N, prior.a3 + ug.sum() / 2, prior.a4 + inverse.sum() / 2
+        gamma = 0.0
+        while gamma <= 0:
+            delta = np.sqrt(rng.gamma(A0 / 2 + 1) / (A4 - A0**2 / (4 * A3)))
+            gamma = rng.normal(A0 * delta / (2 * A3), np.sqrt(1 / (2 * A3)))
+
+        K = np.array([[prior.kappa_mu + inverse.sum(), N], [N, prior.kappa_b + ug.sum()]])
+        T = np.stack([inverse, np.ones(N)]) @ rows
+        M = np.linalg.solve(K, T)
+        B = state.scale + (rows.T * inverse) @ rows + H * inverse.sum()
+        Delta = state.dispersion[g]
+        if not paper:
+            Delta = np.linalg.inv(wishart(df + N, np.linalg.inv(B - T.T @ M), rng))
+        noise = rng.standard_normal((2, d)) @ np.linalg.cholesky(Delta).T
+        mu, b = M + np.linalg.cholesky(np.linalg.inv(K)) @ noise
+        beta = np.linalg.solve(Delta, b)
+        if paper:
+            B += K[0, 0] * np.outer(mu, mu) - np.outer(mu, T[0]) - np.outer(T[0], mu)
+            Delta = mgig(df + N, beta * np.sqrt(K[1, 1]), B, rng)
+        parts.append((mu, beta, gamma, delta, Delta))
+
+    weights = rng.dirichlet(prior.concentration + np.bincount(z, minlength=count))
+    mus, betas, gammas, deltas, dispersions = (np.array(x) for x in zip(*parts, strict=True))
+    scale = state.scale
+    if not prior.fix_scale:
+        mean = np.array(prior.scale or 0.05 / count ** (2 / d))
+        rate = h * np.linalg.inv(mean if mean.ndim else mean * np.eye(d))
+        rate += np.linalg.inv(dispersions).sum(axis=0)
+        scale = wishart(h + count * df, np.linalg.inv(rate), rng)
+    return State(weights, mus, betas, gammas, deltas, dispersions, scale), loglik

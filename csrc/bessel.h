@@ -14,7 +14,7 @@ static void bessel_zero_and_one(int n, mnig_terms *t)
         const vd scale = vsqrt(r) / POLYNOMIAL(K_BELOW, r);
         vd t0 = scale * POLYNOMIAL(K0_ABOVE, r), t1 = scale * r * POLYNOMIAL(K1_ABOVE, r);
         const vu small = less(splat(1 / BESSEL_SPLIT), r);
-        if (any(small)) {
+        if (lanes_of(small)) {
             const vd x = 1.0 / r, s = 0.25 * x * x, l = vlog(0.5 * x), e = vexp(x);
             const vd k0 = POLYNOMIAL(K0_SERIES, s) - l * POLYNOMIAL(I0_SERIES, s);
             const vd k1 = 2.0 * l * POLYNOMIAL(I1_SERIES, s) - POLYNOMIAL(K1_SERIES, s);
@@ -26,35 +26,34 @@ static void bessel_zero_and_one(int n, mnig_terms *t)
     }
 }
 
-INLINE vd clamp_inverse(vd r) { return vmin(splat(1e28), vmax(splat(1e-55), r)); }
-
-INLINE void bessel_recurrence(const int d, int n, mnig_terms *t)
+/* T_(nu-1) and T_nu for a vector of rows. Unless `exponent` is NULL, they are rescaled. */
+INLINE void recur(const int d, const mnig_terms *t, int i, vd *lower, vd *value, vd *exponent)
 {
-    EACH_VECTOR(i, n) {
-        const vd r = load(t->inverse_x + i), r2 = r * r;
-        vd lower = d % 2 ? load(t->lower + i) : splat(SQRT_HALF_PI);
-        vd value = d % 2 ? load(t->mantissa + i) : SQRT_HALF_PI * r;
-        vd exponent = load(t->exponent + i);
-        UNROLL for (int step = 0; step < d / 2; step++) {
-            if (step > 0 && step % 4 == 0) {
-                exponent += power_of(value) * LN2;
-                lower *= unscale_of(value);
-                value = fraction_of(value);
-            }
-            const vd next = r2 * (lower + (double)(2 * step + 1 + d % 2) * value);
-            lower = value;
-            value = next;
+    const vd r = load(t->inverse_x + i), r2 = r * r;
+    *lower = d % 2 ? load(t->lower + i) : splat(SQRT_HALF_PI);
+    *value = d % 2 ? load(t->mantissa + i) : SQRT_HALF_PI * r;
+    UNROLL for (int step = 0; step <= d / 2; step++) {
+        if (exponent && (step == d / 2 || (step > 0 && step % 4 == 0))) {
+            *exponent += power_of(*value) * LN2;
+            *lower *= unscale_of(*value);
+            *value = fraction_of(*value);
         }
-        store(t->exponent + i, exponent + power_of(value) * LN2);
-        store(t->lower + i, lower * unscale_of(value));
-        store(t->mantissa + i, fraction_of(value));
+        if (step < d / 2) {
+            const vd next = r2 * (*lower + (double)(2 * step + 1 + d % 2) * *value);
+            *lower = *value;
+            *value = next;
+        }
     }
 }
 
 static void bessel_kernel(int d, int n, mnig_terms *t)
 {
     if (d % 2) bessel_zero_and_one(n, t);
-#define CALL(D) bessel_recurrence(D, n, t)
-    FOR_DIMENSION(d, CALL)
-#undef CALL
+    EACH_VECTOR(i, n) {
+        vd lower, value, exponent = load(t->exponent + i);
+        recur(d, t, i, &lower, &value, &exponent);
+        store(t->exponent + i, exponent);
+        store(t->lower + i, lower);
+        store(t->mantissa + i, value);
+    }
 }

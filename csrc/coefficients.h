@@ -10,6 +10,15 @@ static const double EXP_POLY[12] = {
     0x1.71ddf5749d126p-19, 0x1.28b4057f44145p-22, 0x1.af631d0059becp-26,
 };
 
+/* 2^r for |r| <= 1/2.
+ * Chebyshev interpolant; relative error 1.8e-14. */
+static const double EXP2_POLY[10] = {
+    0x1.000000000003dp+0, 0x1.62e42fefa39f7p-1, 0x1.ebfbdff8149f2p-3,
+    0x1.c6b08d7044119p-5, 0x1.3b2ab72b175eep-7, 0x1.5d87fe908f88ap-10,
+    0x1.43088e257f341p-13, 0x1.ffcb76789860fp-17, 0x1.63ef969a64d3cp-20,
+    0x1.b6571de2f2351p-24,
+};
+
 /* 2 atanh(s)/s in powers of s^2, for |s| <= 3 - 2 sqrt(2).
  * Chebyshev interpolant; relative error 3.0e-18. */
 static const double LOG_POLY[8] = {

@@ -1,32 +1,38 @@
-/* The density of one component, and the mixture of several. */
+/* The mixture's density on a tile. With s = delta gamma + beta'(y - mu) and x = alpha q,
+ * a component's is exp(log_scale + s - x) T_nu(x). There are two routes to it: a careful one
+ * for any input, and a quick one that checks that it needs none of that care. */
 
-/* The exponent is s - x, with s = delta gamma + beta'(y - mu) and x = alpha q. It cancels
- * when delta gamma is large, and far along beta. Lagrange's identity gives x^2 - s^2 as a
- * sum of squares, so for s > 0 use s - x = -(x^2 - s^2)/(x + s). */
-static void density_kernel(const double *y, int d, int n, const mnig_density *density,
-                           mnig_terms *t)
+/* s - x cancels when delta gamma is large, and far along beta. Lagrange's identity gives
+ * x^2 - s^2 as a sum of squares, so for s > 0 use s - x = -(x^2 - s^2)/(x + s). */
+INLINE void careful_density(const double *y, const int d, int n, const mnig_density f,
+                            mnig_terms *t)
 {
-    const mnig_density f = *density;
-#define CALL(D) project(y, D, n, &f, t->lower, t->mantissa)
-    FOR_DIMENSION(d, CALL)
-#undef CALL
-    EACH_VECTOR(i, n) {
-        const vd along = load(t->lower + i), across2 = load(t->mantissa + i);
-        const vd s = f.delta * f.gamma + f.skew * along;
-        const vd cross = f.gamma * along - f.skew * f.delta;
-        const vd gap = f.alpha2 * across2 + cross * cross;
-        const vd x = vsqrt(gap + s * s), sum = x + vabs(s);
-        const vd inverse = 1.0 / (x * sum); /* one division serves both quotients */
-        const vd drop = choose(less(splat(0), s), gap * (inverse * x), sum);
-        store(t->exponent + i, f.log_scale - drop);
-        store(t->x + i, x);
-        store(t->inverse_x + i, clamp_inverse(inverse * sum));
+    EACH_PAIR(first, n) {
+        vd along[2], across2[2] = {splat(f.tie), splat(f.tie)};
+        project_pair(y, d, first, &f, along, across2);
+        for (int k = 0, i = first; k < 2; k++, i += LANES) {
+            const vd s = f.delta * f.gamma + f.skew * along[k];
+            const vd cross = f.gamma * along[k] - f.skew * f.delta;
+            const vd gap = f.alpha2 * across2[k] + cross * cross;
+            const vd x = vsqrt(gap + s * s), sum = x + vabs(s);
+            const vd inverse = 1.0 / (x * sum); /* one division serves both quotients */
+            const vd drop = choose(less(splat(0), s), gap * (inverse * x), sum);
+            store(t->exponent + i, f.log_scale - drop);
+            store(t->x + i, x);
+            store(t->inverse_x + i, vmin(splat(1e28), vmax(splat(1e-55), inverse * sum)));
+        }
     }
     bessel_kernel(d, n, t);
 }
 
-static double mix_kernel(mnig_terms *terms, int count, int n, double *top, double *total)
+static void careful_mixture(const double *y, int d, int n, const mnig_density *f, int count,
+                            mnig_terms *terms, double *top, double *total)
 {
+    for (int g = 0; g < count; g++) {
+#define CALL(D) careful_density(y, D, n, f[g], terms + g)
+        FOR_DIMENSION(d, CALL)
+#undef CALL
+    }
     EACH_VECTOR(i, n) {
         vd largest = load(terms[0].exponent + i), poison = largest;
         for (int g = 1; g < count; g++) {
@@ -41,23 +47,123 @@ static double mix_kernel(mnig_terms *terms, int count, int n, double *top, doubl
         EACH_VECTOR(i, n) {
             const vd factor = vexp(load(t->exponent + i) - load(top + i));
             const vd share = factor * load(t->mantissa + i);
-            store(t->exponent + i, factor);
+            store(t->lower + i, factor * load(t->lower + i));
             store(t->mantissa + i, share);
             store(total + i, load(total + i) + share);
         }
+}
+
+/* The quick route subtracts x from s, and rows mu from rows y, directly; rescales nothing; and
+ * takes every row's top to be the largest log_scale. In the range below T_nu is under 1e70,
+ * and wherever a density counts, those subtractions cost under 1e-11 of its log (or of 1). */
+#define QUICK_DIM 12
+#define QUICK_TOTAL 1e-140
+#define QUICK_OFFSET 2e3
+
+INLINE int is_moderate(const mnig_density *f)
+{
+    const double least_x2 = f->alpha2 * (f->delta * f->delta + f->tie);
+    return least_x2 > 1e-8 && least_x2 < 1e7 && f->alpha2 < 1e3 * f->gamma * f->gamma;
+}
+
+/* Fill x, inverse_x and the exponent in base 2. The product goes column by column, so that
+ * all d entries of z = alpha rows (y - mu) stay in registers and each step is one
+ * multiply-add with a coefficient that is already a vector. */
+INLINE int quick_exponent(const double *y, const int d, int n, const mnig_density *f, double top,
+                          mnig_terms *t)
+{
+    vd offset[QUICK_DIM], coefficient[QUICK_DIM][QUICK_DIM];
+    const double alpha = sqrt(f->alpha2), least_x2 = f->alpha2 * (f->delta * f->delta + f->tie);
+    const double constant = (f->log_scale - top + f->delta * f->gamma) * LOG2_E;
+    const double slope = f->skew / alpha * LOG2_E;
+    double reach = 0;
+    for (int j = 0; j < d; j++) {
+        double sum = 0;
+        for (int k = 0; k < d && k < j + 2; k++) {
+            const double c = alpha * f->rows[j * d + k];
+            coefficient[k][j] = splat(c);
+            sum -= c * f->mu[k];
+            reach += fabs(c * f->mu[k]);
+        }
+        offset[j] = splat(sum);
+    }
+    if (!(reach < QUICK_OFFSET * d)) return 0;
+    EACH_VECTOR(i, n) {
+        vd z[QUICK_DIM], x2 = splat(least_x2);
+        UNROLL for (int j = 0; j < d; j++) z[j] = offset[j];
+        UNROLL for (int k = 0; k < d; k++) {
+            const vd column = load(y + k * MNIG_STRIDE + i);
+            UNROLL for (int j = k ? k - 1 : 0; j < d; j++) z[j] += coefficient[k][j] * column;
+            if (k) x2 += z[k - 1] * z[k - 1];
+        }
+        store(t->x + i, vsqrt(x2 + z[d - 1] * z[d - 1]));
+        store(t->exponent + i, constant + slope * z[d - 1]);
+    }
+    EACH_VECTOR(i, n) {
+        const vd x = load(t->x + i);
+        store(t->inverse_x + i, 1.0 / x);
+        store(t->exponent + i, vmax(splat(QUICK_FLOOR), load(t->exponent + i) - LOG2_E * x));
+    }
+    return 1;
+}
+
+INLINE int quick_density(const double *y, const int d, int n, const mnig_density *f, double top,
+                         int ratios, mnig_terms *t)
+{
+    if (d > QUICK_DIM || !quick_exponent(y, d, n, f, top, t)) return 0;
+    if (d % 2) bessel_zero_and_one(n, t);
+    EACH_PAIR(i, n) {
+        vd lower[2], value[2], factor[2];
+        UNROLL for (int k = 0; k < 2; k++) factor[k] = quick_exp2(load(t->exponent + i + k * LANES));
+        UNROLL for (int k = 0; k < 2; k++) recur(d, t, i + k * LANES, lower + k, value + k, NULL);
+        UNROLL for (int k = 0; k < 2; k++) store(t->mantissa + i + k * LANES, factor[k] * value[k]);
+        if (ratios)
+            UNROLL for (int k = 0; k < 2; k++) store(t->lower + i + k * LANES, factor[k] * lower[k]);
+    }
+    return 1;
+}
+
+/* Returns 0, leaving the tile to the careful route, unless every row came out in range. */
+static int quick_mixture(const double *y, int d, int n, const mnig_density *f, int count,
+                         int ratios, mnig_terms *terms, double *top, double *total)
+{
+    double largest = -INFINITY;
+    for (int g = 0; g < count; g++) {
+        if (!is_moderate(f + g)) return 0;
+        if (f[g].log_scale > largest) largest = f[g].log_scale;
+    }
+    for (int g = 0; g < count; g++) {
+#define CALL(D) if (!quick_density(y, D, n, f + g, largest, ratios, terms + g)) return 0
+        FOR_DIMENSION(d, CALL)
+#undef CALL
+    }
+    vu lost = {0};
+    EACH_VECTOR(i, n) {
+        vd sum = load(terms[0].mantissa + i);
+        for (int g = 1; g < count; g++) sum += load(terms[g].mantissa + i);
+        store(top + i, splat(largest));
+        store(total + i, sum);
+        lost |= ~less(splat(QUICK_TOTAL), sum);
+    }
+    return !lanes_of(lost);
+}
+
+static double mixture_kernel(const double *y, int d, int n, const mnig_density *f, int count,
+                             int ratios, mnig_terms *terms, double *top, double *total)
+{
+    if (!quick_mixture(y, d, n, f, count, ratios, terms, top, total))
+        careful_mixture(y, d, n, f, count, terms, top, total);
     for (int i = n; i < padded(n); i++) {
         top[i] = 0;
         total[i] = 1;
     }
-    /* Totals lie in [1, 2 count): multiply them, and take one log for the tile. */
+    /* Multiply the totals' fractions, and take one log for the tile. */
     vd sum = splat(0), product = splat(1), power = splat(0);
-    EACH_VECTOR(i, n) {
-        sum += load(top + i);
-        product *= load(total + i);
-        if (i % (16 * LANES) == 0) {
-            power += power_of(product);
-            product = fraction_of(product);
-        }
+    EACH_PAIR(i, n) {
+        const vd both = load(total + i) * load(total + i + LANES);
+        sum += load(top + i) + load(top + i + LANES);
+        power += power_of(both);
+        product *= fraction_of(both);
     }
     sum += power * LN2 + vlog(product);
     double result = 0;
@@ -72,7 +178,7 @@ static void expect_latent_kernel(const mnig_terms *t, int d, int n, const double
     EACH_VECTOR(i, n) {
         const vd scale = load(inverse_total + i), r = load(t->inverse_x + i);
         const vd share = scale * load(t->mantissa + i);
-        const vd u = scale * load(t->exponent + i) * load(t->lower + i);
+        const vd u = scale * load(t->lower + i);
         store(w->one + i, share);
         store(w->u + i, u);
         store(w->inverse_u + i, (u + (d + 1.0) * share) * r * r);

@@ -1,5 +1,6 @@
 /* exp and log without libm. Both are within 1e-15 (relative) of mpmath in the tests. */
 #define LN2 0x1.62e42fefa39efp-1
+#define LOG2_E 0x1.71547652b82fep0
 #define LN2_HIGH 0x1.62e42fee00000p-1 /* 32 bits, so that its multiples are exact */
 #define LN2_LOW 0x1.a39ef35793c76p-33
 #define ONE_BITS UINT64_C(0x3ff0000000000000)
@@ -22,11 +23,20 @@ INLINE vd polynomial(const double *c, int count, vd x)
  * Below -660 it gives 0, which keeps products of its results clear of subnormals. */
 INLINE vd vexp(vd x)
 {
-    const vd shifted = x * (1 / LN2) + 0x1.8p52; /* k lands in the low bits */
+    const vd shifted = x * LOG2_E + 0x1.8p52; /* k lands in the low bits */
     const vd k = shifted - 0x1.8p52;
     const vd r = x - k * LN2_HIGH - k * LN2_LOW;
     const vu scaled = to_bits(POLYNOMIAL(EXP_POLY, r)) + (to_bits(shifted) << 52);
     return keep(less(splat(-660), x), from_bits(scaled));
+}
+
+/* 2^x to 2e-14 in two thirds of the operations, for QUICK_FLOOR <= x <= 1000. */
+#define QUICK_FLOOR (-800.0)
+INLINE vd quick_exp2(vd x)
+{
+    const vd shifted = x + 0x1.8p52;
+    const vd fraction = x - (shifted - 0x1.8p52);
+    return from_bits(to_bits(POLYNOMIAL(EXP2_POLY, fraction)) + (to_bits(shifted) << 52));
 }
 
 /* A positive normal x is fraction_of(x) * 2^power_of(x), with the fraction in [1, 2). */

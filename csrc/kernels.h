@@ -14,7 +14,7 @@
 #define MNIG_MAX_LANES 4
 #define MNIG_MAX_DIM 512
 
-/* One xoshiro256++ generator a lane. */
+/* One xoshiro256+ generator a lane. */
 typedef struct {
     uint64_t word[4][MNIG_MAX_LANES];
 } mnig_stream;
@@ -31,7 +31,7 @@ typedef struct {
 } mnig_density;
 
 /* Values for each row of a tile, with x = alpha q and nu = (d + 1)/2.
- * The density is mantissa * exp(exponent), and lower/mantissa = x K_(nu-1)(x) / K_nu(x). */
+ * `exponent` is scratch, and lower/mantissa = x K_(nu-1)(x) / K_nu(x). */
 typedef struct {
     double exponent[MNIG_STRIDE], mantissa[MNIG_STRIDE], lower[MNIG_STRIDE];
     double x[MNIG_STRIDE], inverse_x[MNIG_STRIDE];
@@ -50,22 +50,23 @@ typedef struct {
     void (*bessel)(int d, int n, mnig_terms *terms);
     /* y <- lower (y - offset), for a lower-triangular d x d matrix. */
     void (*whiten)(double *y, int d, int n, const double *offset, const double *lower);
-    void (*density)(const double *y, int d, int n, const mnig_density *f, mnig_terms *terms);
-    /* Put `count` densities on a common scale. Afterwards density g is
-     * mantissa * exp(top), their sum is total * exp(top), and `exponent` holds the factor
-     * that was applied to `mantissa`. Returns the sum over rows of the log of that sum. */
-    double (*mix)(mnig_terms *terms, int count, int n, double *top, double *total);
-    /* After mix: draw a label for each row, and copy out that component's x. */
+    /* Evaluate `count` densities. Afterwards density g is terms[g].mantissa * exp(top), and
+     * their sum is total * exp(top). Returns the sum over the rows of its log. `lower` is
+     * set only with `ratios`. */
+    double (*mixture)(const double *y, int d, int n, const mnig_density *f, int count,
+                      int ratios, mnig_terms *terms, double *top, double *total);
+    /* After mixture: draw a label for each row, and copy out that component's x. The sizes[g]
+     * rows of component g are listed from members[g * MNIG_STRIDE], padded with MNIG_TILE. */
     void (*draw_labels)(mnig_stream *stream, const mnig_terms *terms, int count, int n,
-                        const double *total, int64_t *label, double *x);
+                        const double *total, int32_t *members, int32_t *sizes, double *x);
     /* Draw u ~ GIG(-(d + 1)/2, x^2, 1) for each row. */
     void (*draw_latent)(mnig_stream *stream, int d, int n, const double *x, mnig_weights *w);
-    /* After mix: the same weights in expectation, times the membership probability. */
+    /* After mixture: the same weights in expectation, times the membership probability. */
     void (*expect_latent)(const mnig_terms *terms, int d, int n, const double *inverse_total,
                           mnig_weights *w);
     /* With r = y - centre, add one, u, 1/u, one r, r/u and the packed lower triangle of
      * r r'/u to `sums`, which has MNIG_MAX_LANES slots an entry. `index`, unless NULL,
-     * lists the rows. Padding must have zero weight. */
+     * lists the rows, and each then has one = 1. Padding must have zero weights. */
     void (*accumulate)(const double *y, int d, int n, const int32_t *index,
                        const double *centre, const mnig_weights *w, double *sums);
     /* GIG(lam, chi, psi) draws; NaN where the parameters give no distribution. */

@@ -1,60 +1,95 @@
-/* Exact draws of u ~ GIG(-(d + 1)/2, x^2, 1), by the ratio of uniforms (Kinderman and
- * Monahan 1977) on a scale where the integer index needs no log.
+/* Exact draws of u ~ GIG(-(d + 1)/2, x^2, 1), by transformed rejection (Hormann 1993) on
+ * a scale where the law is nearly normal and the integer index needs no log.
  *
- * Let c = sqrt(d^2/4 + x^2), a = c/2 + d/4 and b = c/2 - d/4. Then 1/u = 2 a T^2 / x^2, where
- * T has its mode at 1 and density proportional to
- *     f(T) = T^d exp(-(d/2)(T^2 - 1) - b (T - 1/T)^2).
- * The method needs bounds on |T - 1| sqrt(f):
- *   T < 1: (log f)'' <= -4c, which gives k / sqrt(c) with k = 1/sqrt(2e).
- *   T > 1: with y = T - 1/T, log f <= -c y^2/2 and T - 1 <= y/2 + y^2/8, which give
- *          k / sqrt(c) + 1/(2ec).
- * Between 52% (d = 1, x = 0) and 73% (large c) of the proposals are accepted. */
-#define ROOT_HALF_OVER_E 0.4288819424803535 /* 1/sqrt(2e), rounded up */
+ * Let l = (2d + 1)/4, b = (sqrt(l^2 + x^2) - l)/2 and a = b + l. Then 1/u = 2 a v^4 / x^2,
+ * where v has its mode at 1 and density proportional to
+ *     f(v) = v^(2d+1) exp(-l (v^4 - 1) - b (v^2 - v^-2)^2).
+ * Three inequalities in one variable, each checked on a grid by the tests, give an envelope:
+ *     v^4 - 1 - 4 log v >= 7.32 (v - 1)^2,    (v^2 - v^-2)^2 >= 13.03 (v - 1)^2,
+ * so f <= exp(-z^2) for v = 1 + k z with any k >= 1/sqrt(7.32 l + 13.03 b); and for
+ * z = w (A/s + B), with w uniform on (-1, 1) and s = 1 - |w|,
+ *     exp(-z^2) dz/dw <= M.
+ * Between 80% and 85% of the proposals are accepted, whatever d and x are. */
+#define LATENT_A 0.089
+#define LATENT_B 0.895
+#define LATENT_M 0.9958
 
 INLINE vd integer_power(vd x, int n)
 {
     vd result = n & 1 ? x : splat(1);
-    while (n >>= 1) {
+    UNROLL while (n >>= 1) {
         x *= x;
         if (n & 1) result *= x;
     }
     return result;
 }
 
+/* Between 1 and 1.0021 times 1/sqrt(x): a guess from the bits, and one Newton step. */
+INLINE vd inverse_root_above(vd x)
+{
+    const vd y = from_bits(UINT64_C(0x5fe6eb50c7b537a9) - (to_bits(x) >> 1));
+    return y * (1.503 - 0.501 * x * y * y);
+}
+
+/* Propose v^4 for the rows in the queue, whose b and k lie in the queue's order. */
+INLINE void propose_latent(mnig_stream *stream, const int d, const double *b, const double *k,
+                           queue *q)
+{
+    const double l = (2 * d + 1) / 4.0;
+    double exponent[MNIG_STRIDE], factor[MNIG_STRIDE];
+    generator source = open_stream(stream);
+    EACH_VECTOR(i, q->count) {
+        vd first, second;
+        uniform_pair(&source, &first, &second);
+        const vd w = 2.0 * first - 1.0, inverse = 1.0 / (1.0 - vabs(w));
+        const vd slope = LATENT_A * inverse;
+        store(q->proposal + i, vmax(1.0 + load(k + i) * w * (slope + LATENT_B), splat(1e-20)));
+        store(q->margin + i, second);
+        store(factor + i, slope * inverse * (1 / LATENT_M) + LATENT_B / LATENT_M);
+    }
+    close_stream(stream, &source);
+    EACH_VECTOR(i, q->count) {
+        const vd v = load(q->proposal + i), v2 = v * v, v4 = v2 * v2, y = v2 - 1.0 / v2;
+        store(exponent + i, (l * LOG2_E - l * LOG2_E * v4) - LOG2_E * load(b + i) * y * y);
+        store(factor + i, load(factor + i) * v * integer_power(v2, d));
+        store(q->proposal + i, v4);
+    }
+    EACH_PAIR(first, q->count) {
+        UNROLL for (int second = 0; second < 2; second++) {
+            const int i = first + second * LANES;
+            const vd e = load(exponent + i);
+            const vd height = keep(less(splat(QUICK_FLOOR), e), load(factor + i) * quick_exp2(e));
+            store(q->margin + i, height - load(q->margin + i));
+        }
+    }
+}
+
 static void draw_latent_kernel(mnig_stream *stream, int d, int n, const double *x,
                                mnig_weights *w)
 {
-    double b[MNIG_STRIDE], left[MNIG_STRIDE], height[MNIG_STRIDE], exponent[MNIG_STRIDE];
-    double *root = w->u;
+    const double l = (2 * d + 1) / 4.0;
+    double b[MNIG_STRIDE], k[MNIG_STRIDE];
+    double *fourth = w->u, *twice_a = w->inverse_u;
     queue q;
     EACH_VECTOR(i, n) {
-        const vd c = vsqrt(0.25 * d * d + load(x + i) * load(x + i));
-        store(b + i, 0.5 * c - 0.25 * d);
-        store(left + i, ROOT_HALF_OVER_E / vsqrt(c));
-        store(root + i, splat(1));
+        const vd c = vsqrt(l * l + load(x + i) * load(x + i)), half = 0.5 * c - 0.5 * l;
+        store(b + i, half);
+        store(k + i, inverse_root_above(7.32 * l + 13.03 * half));
+        store(twice_a + i, c + l);
     }
-    for (queue_all(&q, n); q.count; queue_settle(&q, root)) {
-        fill_uniform(stream, q.count, height);
-        fill_uniform(stream, q.count, q.proposal);
-        EACH_VECTOR(i, q.count) {
-            const vd k = gather(left, q.row + i), h = load(height + i);
-            const vd v = k * (load(q.proposal + i) * (2.0 + k) - 1.0); /* on (-k, k + k^2) */
-            const vd inverse = 1.0 / (h * (h + v));
-            const vd t = v * (h + v) * inverse, y = t + v * h * inverse; /* T - 1, T - 1/T */
-            store(q.proposal + i, t + 1.0);
-            store(exponent + i, -0.5 * d * t * (t + 2.0) - gather(b, q.row + i) * y * y);
-        }
-        EACH_VECTOR(i, q.count) {
-            const vd t = load(q.proposal + i), h = load(height + i);
-            /* A T^d that overflows meets an exp of 0, and the NaN rejects. */
-            const vd f = integer_power(vmax(t, splat(0)), d) * vexp(load(exponent + i));
-            store(q.margin + i, f - h * h);
+    for (queue_all(&q, n); q.count;) {
+#define CALL(D) propose_latent(stream, D, b, k, &q)
+        FOR_DIMENSION(d, CALL)
+#undef CALL
+        queue_settle(&q, fourth);
+        for (int i = 0; i < q.count; i++) {
+            b[i] = b[q.place[i]];
+            k[i] = k[q.place[i]];
         }
     }
     EACH_VECTOR(i, n) {
-        const vd t = load(root + i), x2 = load(x + i) * load(x + i);
-        const vd above = (2.0 * load(b + i) + (double)d) * t * t, inverse = 1.0 / (above * x2);
-        store(w->u + i, x2 * (x2 * inverse));
-        store(w->inverse_u + i, above * (above * inverse));
+        const vd x2 = load(x + i) * load(x + i), above = load(twice_a + i) * load(fourth + i);
+        store(w->u + i, x2 / above);
+        store(w->inverse_u + i, above / x2);
     }
 }

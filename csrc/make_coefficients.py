@@ -100,6 +100,7 @@ if __name__ == "__main__":
     print(f"#define BESSEL_SPLIT {BESSEL_SPLIT}")
     half = mp.log(2) / 2
     chebyshev("EXP_POLY", "exp(r) for |r| <= log(2)/2", mp.exp, -half, half, 12)
+    chebyshev("EXP2_POLY", "2^r for |r| <= 1/2", lambda r: 2**r, -mp.mpf(0.5), mp.mpf(0.5), 10)
     chebyshev(
         "LOG_POLY",
         "2 atanh(s)/s in powers of s^2, for |s| <= 3 - 2 sqrt(2)",

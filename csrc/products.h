@@ -46,25 +46,19 @@ static void whiten_kernel(double *y, int d, int n, const double *offset, const d
 #undef CALL
 }
 
-/* Split z = rows (y - mu) into its last entry and the squared length of the others. */
-INLINE void project(const double *y, const int d, int n, const mnig_density *f, double *along,
-                    double *across2)
+/* For a pair of vectors, split z = rows (y - mu) into its last entry and the squared length
+ * of the others. The second is added to across2. */
+INLINE void project_pair(const double *y, const int d, int i, const mnig_density *f,
+                         vd along[2], vd across2[2])
 {
-    const double *mu = f->mu, *rows = f->rows, tie = f->tie;
-    EACH_PAIR(i, n) {
-        vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM], za, zb, sa = splat(tie), sb = sa;
-        centre_pair(y, d, NULL, i, mu, a, b);
-        UNROLL for (int j = 0; j < d - 1; j++) {
-            dot_pair(rows + j * d, j + 2, a, b, &za, &zb);
-            sa += za * za;
-            sb += zb * zb;
-        }
-        dot_pair(rows + (d - 1) * d, d, a, b, &za, &zb);
-        store(along + i, za);
-        store(along + i + LANES, zb);
-        store(across2 + i, sa);
-        store(across2 + i + LANES, sb);
+    vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM], za, zb;
+    centre_pair(y, d, NULL, i, f->mu, a, b);
+    UNROLL for (int j = 0; j < d - 1; j++) {
+        dot_pair(f->rows + j * d, j + 2, a, b, &za, &zb);
+        across2[0] += za * za;
+        across2[1] += zb * zb;
     }
+    dot_pair(f->rows + (d - 1) * d, d, a, b, &along[0], &along[1]);
 }
 
 INLINE void add_pair(double **sums, vd wa, vd a, vd wb, vd b)
@@ -80,9 +74,11 @@ INLINE void accumulate(const double *y, const int d, int n, const int32_t *index
     EACH_PAIR(i, n) {
         vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM];
         centre_pair(y, d, index, i, centre, a, b);
-        const vd na = fetch(w->one, index, i), nb = fetch(w->one, index, i + LANES);
         const vd ia = fetch(w->inverse_u, index, i), ib = fetch(w->inverse_u, index, i + LANES);
+        const vd na = index ? keep(less(splat(0), ia), one) : load(w->one + i);
+        const vd nb = index ? keep(less(splat(0), ib), one) : load(w->one + i + LANES);
         double *s = sums;
+        if (d > 2) KEEP_IN_MEMORY; /* or GCC copies every sum to the stack and back */
         add_pair(&s, na, one, nb, one);
         add_pair(&s, fetch(w->u, index, i), one, fetch(w->u, index, i + LANES), one);
         add_pair(&s, ia, one, ib, one);

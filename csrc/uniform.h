@@ -1,4 +1,4 @@
-/* Uniform variates from xoshiro256++ (Blackman and Vigna 2021), one generator a lane, and
+/* Uniform variates from xoshiro256+ (Blackman and Vigna 2021), one generator a lane, and
  * the bookkeeping of a vector rejection sampler. */
 typedef struct {
     vu word[4];
@@ -16,20 +16,32 @@ INLINE void close_stream(mnig_stream *stream, const generator *g)
     for (int k = 0; k < 4; k++) memcpy(stream->word[k], &g->word[k], sizeof(vu));
 }
 
-INLINE vu rotate(vu x, int k) { return (x << k) | (x >> (64 - k)); }
-
-/* The midpoints of 2^52 equal cells of (0, 1): never 0 or 1. */
-INLINE vd uniform(generator *g)
+INLINE vu next_bits(generator *g)
 {
     vu *s = g->word;
-    const vu bits = rotate(s[0] + s[3], 23) + s[0], t = s[1] << 17;
+    const vu bits = s[0] + s[3], t = s[1] << 17;
     s[2] ^= s[0];
     s[3] ^= s[1];
     s[1] ^= s[2];
     s[0] ^= s[3];
     s[2] ^= t;
-    s[3] = rotate(s[3], 45);
-    return from_bits((bits >> 12) | ONE_BITS) - (1 - 0x1p-53);
+    s[3] = (s[3] << 45) | (s[3] >> 19);
+    return bits;
+}
+
+/* The midpoints of 2^52 equal cells of (0, 1): never 0 or 1. */
+INLINE vd uniform(generator *g)
+{
+    return from_bits((next_bits(g) >> 12) | ONE_BITS) - (1 - 0x1p-53);
+}
+
+/* Two from one word: the first has 52 bits, and the second is the word's low 32. They share
+ * only bits that move the first by less than 2^-32. */
+INLINE void uniform_pair(generator *g, vd *first, vd *second)
+{
+    const vu bits = next_bits(g);
+    *first = from_bits((bits >> 12) | ONE_BITS) - (1 - 0x1p-53);
+    *second = from_bits(((bits << 32) >> 12) | ONE_BITS) - (1 - 0x1p-33);
 }
 
 static void fill_uniform(mnig_stream *stream, int n, double *out)
@@ -46,6 +58,7 @@ static void fill_uniform(mnig_stream *stream, int n, double *out)
 typedef struct {
     double proposal[MNIG_STRIDE], margin[MNIG_STRIDE]; /* accepted where margin > 0 */
     int32_t row[MNIG_STRIDE];
+    int32_t place[MNIG_STRIDE]; /* where each waiting row stood in the last round */
     int count, rounds;
 } queue;
 
@@ -56,35 +69,66 @@ INLINE void queue_all(queue *q, int n)
     q->rounds = 0;
 }
 
-INLINE void queue_settle(queue *q, double *out)
+/* For each set of up to four lanes: its members, then their number. */
+static const int32_t LANE_SETS[16][5] = {
+    {0, 0, 0, 0, 0}, {0, 0, 0, 0, 1}, {1, 0, 0, 0, 1}, {0, 1, 0, 0, 2},
+    {2, 0, 0, 0, 1}, {0, 2, 0, 0, 2}, {1, 2, 0, 0, 2}, {0, 1, 2, 0, 3},
+    {3, 0, 0, 0, 1}, {0, 3, 0, 0, 2}, {1, 3, 0, 0, 2}, {0, 1, 3, 0, 3},
+    {2, 3, 0, 0, 2}, {0, 2, 3, 0, 3}, {1, 2, 3, 0, 3}, {0, 1, 2, 3, 4},
+};
+
+/* Write i + lane for each of the `lanes` to `list`, with no branch; return how many. */
+INLINE int list_lanes(int lanes, int i, int32_t *list)
 {
+    vi members;
+    memcpy(&members, LANE_SETS[lanes], sizeof members);
+    members += i;
+    memcpy(list, &members, sizeof members);
+    return LANE_SETS[lanes][4];
+}
+
+/* Write out every proposal, and keep the rejected rows waiting. */
+static void queue_settle(queue *q, double *out)
+{
+    const int count = q->count;
     int left = 0;
-    for (int i = 0; i < q->count; i++) {
-        const int32_t row = q->row[i];
-        out[row] = q->proposal[i];
-        q->row[left] = row;
-        left += !(q->margin[i] > 0);
-    }
+    if (q->rounds == 0)
+        memcpy(out, q->proposal, padded(count) * sizeof(double));
+    else
+        for (int i = 0; i < count; i++) out[q->row[i]] = q->proposal[i];
+    for (int i = count; i < padded(count); i++) q->margin[i] = 1;
+    EACH_VECTOR(i, count)
+        left += list_lanes(lanes_of(~less(splat(0), load(q->margin + i))), i, q->place + left);
+    for (int i = 0; i < left; i++) q->row[i] = q->row[q->place[i]];
     if (++q->rounds == MAX_ROUNDS)
         while (left) out[q->row[--left]] = NAN;
     q->count = left;
 }
 
 static void draw_labels_kernel(mnig_stream *stream, const mnig_terms *terms, int count, int n,
-                               const double *total, int64_t *label, double *x)
+                               const double *total, int32_t *members, int32_t *sizes, double *x)
 {
+    double label[MNIG_STRIDE];
     generator source = open_stream(stream);
     EACH_VECTOR(i, n) {
         vd rest = uniform(&source) * load(total + i), chosen = load(terms[0].x + i);
-        vu passed = {0};
+        vd passed = splat(0);
         for (int g = 1; g < count; g++) {
             rest -= load(terms[g - 1].mantissa + i);
             const vu further = less(splat(0), rest);
-            passed -= further;
+            passed += keep(further, splat(1));
             chosen = choose(further, load(terms[g].x + i), chosen);
         }
-        memcpy(label + i, &passed, sizeof passed);
+        store(label + i, passed);
         store(x + i, chosen);
     }
     close_stream(stream, &source);
+    for (int i = n; i < padded(n); i++) label[i] = -1;
+    for (int g = 0; g < count; g++, members += MNIG_STRIDE) {
+        int size = 0;
+        EACH_VECTOR(i, n)
+            size += list_lanes(lanes_of(equal(load(label + i), splat(g))), i, members + size);
+        for (int k = 0; k < MNIG_PAD; k++) members[size + k] = MNIG_TILE;
+        sizes[g] = size;
+    }
 }

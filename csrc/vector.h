@@ -1,6 +1,6 @@
 /* The vector types the kernels are written in: `vd` holds LANES doubles, `vu` as many
- * 64-bit words or masks. C's operators work on both. Compilers without GNU vector
- * extensions get one lane; define MNIG_SCALAR to test that build anywhere. */
+ * 64-bit words or masks, and `vi` as many indices. C's operators work on all. Compilers
+ * without GNU vector extensions get one lane; MNIG_SCALAR forces that build. */
 #include <math.h>
 #include <string.h>
 
@@ -15,17 +15,27 @@
 #if LANES > 1
 typedef double vd __attribute__((vector_size(8 * LANES)));
 typedef uint64_t vu __attribute__((vector_size(8 * LANES)));
+typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
+#ifdef __clang__ /* it would unroll before inlining, while the bounds are still unknown */
+#define UNROLL
+#else
 #define UNROLL _Pragma("GCC unroll 16")
+#endif
 #define LANE(v, k) ((v)[k])
+#define KEEP_IN_MEMORY __asm__("" ::: "memory")
 INLINE vu less(vd a, vd b) { return (vu)(a < b); }
+INLINE vu equal(vd a, vd b) { return (vu)(a == b); }
 #else
 typedef double vd;
 typedef uint64_t vu;
+typedef int32_t vi;
 #define INLINE static inline
 #define UNROLL
 #define LANE(v, k) (v)
+#define KEEP_IN_MEMORY
 INLINE vu less(vd a, vd b) { return a < b ? UINT64_MAX : 0; }
+INLINE vu equal(vd a, vd b) { return a == b ? UINT64_MAX : 0; }
 #endif
 
 #define EACH_VECTOR(i, n) for (int i = 0; i < padded(n); i += LANES)
@@ -46,13 +56,13 @@ INLINE vd gather(const double *p, const int32_t *index)
     return v;
 }
 
-/* vmin and vmax return b if either argument is NaN. */
+/* vmin and vmax return b if either argument is NaN. lanes_of sets bit k for lane k. */
 #if defined(MNIG_AVX2)
 INLINE vd choose(vu mask, vd a, vd b) { return _mm256_blendv_pd(b, a, from_bits(mask)); }
 INLINE vd vmin(vd a, vd b) { return _mm256_min_pd(a, b); }
 INLINE vd vmax(vd a, vd b) { return _mm256_max_pd(a, b); }
 INLINE vd vsqrt(vd a) { return _mm256_sqrt_pd(a); }
-INLINE int any(vu mask) { return _mm256_movemask_pd(from_bits(mask)); }
+INLINE int lanes_of(vu mask) { return _mm256_movemask_pd(from_bits(mask)); }
 #else
 INLINE vd choose(vu mask, vd a, vd b)
 {
@@ -65,11 +75,11 @@ INLINE vd vsqrt(vd a)
     for (int k = 0; k < LANES; k++) LANE(a, k) = sqrt(LANE(a, k));
     return a;
 }
-INLINE int any(vu mask)
+INLINE int lanes_of(vu mask)
 {
-    uint64_t all = 0;
-    for (int k = 0; k < LANES; k++) all |= LANE(mask, k);
-    return all != 0;
+    int lanes = 0;
+    for (int k = 0; k < LANES; k++) lanes |= (int)(LANE(mask, k) & 1) << k;
+    return lanes;
 }
 #endif
 

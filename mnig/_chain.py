@@ -33,16 +33,13 @@ class Chain:
     step: float = 0.5
     adapted: float = 0.0  # how many moves have tuned `step`
 
-    @property
-    def leaps(self) -> float:
-        """About how many gradients a draw takes."""
-        if self.basis is None:
-            return 0.0
-        return min(MAX_LEAPS, TRAJECTORY / self.step) + min(1.0, self.sweeps)
-
-    @property
-    def passes(self) -> float:
-        return self.sweeps * (10 if self.paper else 1) + self.leaps
+    def seconds(self, target: Target, n: int) -> float:
+        """A rough cost of one draw."""
+        cost = self.sweeps * (8 if self.paper else 1) * target.seconds(n)
+        if self.basis is not None:
+            gradients = min(MAX_LEAPS, TRAJECTORY / self.step) + min(1.0, self.sweeps)
+            cost += gradients * (target.seconds(n, gradient=True) + 1e-9 * self.basis.size)
+        return cost
 
 
 class Run(NamedTuple):
@@ -68,7 +65,7 @@ def advance(
 ) -> Run:
     """Make `draws` draws. How they are cut into calls does not affect them."""
     states, loglik = np.empty((draws, target.state_size)), np.empty(draws)
-    size = max(1, int(CALL_SECONDS / (target.seconds(table.n) * chain.passes)))
+    size = max(1, int(CALL_SECONDS / chain.seconds(target, table.n)))
     for start in range(0, draws, size):
         part = slice(start, min(start + size, draws))
         states[part], loglik[part], state, stream, (step, adapted) = engine.call(

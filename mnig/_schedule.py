@@ -147,7 +147,7 @@ class Schedule:
         self._sample(work, append=False)
 
     def _cost(self, target: Target, chains: list[Chain]) -> float:
-        return target.seconds(self.study.n) * float(np.mean([chain.passes for chain in chains]))
+        return float(np.mean([chain.seconds(target, self.study.n) for chain in chains]))
 
     def _draws(self, target: Target, chains: list[Chain], thorough: bool) -> int:
         options, cost = self.options, self._cost(target, chains)

@@ -105,9 +105,11 @@ class Target:
         shapes = 1 if self.structure == "tied" else self.count
         return self.count * (3 + d + d * self.skew) - 1 + shapes * shape
 
-    def seconds(self, n: int) -> float:
-        """A rough cost of one sweep. Effort is planned from this, never from a clock, so that
-        a seed gives the same draws on a busy machine."""
+    def seconds(self, n: int, gradient: bool = False) -> float:
+        """A rough cost of one sweep or gradient. Effort is planned from this, never from a
+        clock, so that a seed gives the same draws on a busy machine."""
         d, count = self.d, self.count
-        row = count * (4 + 0.3 * d + 0.07 * d * d) + 10 + 0.15 * d * d
-        return 1e-9 * (n * row + count * (800 + 60 * d * d + d**3))
+        density = 5.5 + 5 * (d % 2) + (0.1 if d <= 12 else 0.2) * d * d
+        sums = 2.5 + 0.17 * d * d
+        row = count * (density + sums) if gradient else count * (density + 1) + sums + 18
+        return 1e-9 * (n * row + count * (600 + 50 * d * d + d**3))

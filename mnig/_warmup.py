@@ -69,7 +69,7 @@ def _basis(engine: Engine, table: Table, target: Target, states: Array) -> Array
     directions = _directions(target, centres.shape[1])
     if directions is None:
         return None
-    seconds = target.seconds(table.n)
+    seconds = target.seconds(table.n, gradient=True)
     count = int(np.clip(CURVATURE_SECONDS / (seconds * len(directions)), 1, 6))
     size, epsilon = max(1, int(CALL_SECONDS / seconds)), 1e-6
     curvature = np.zeros((len(directions),) * 2)
@@ -117,8 +117,8 @@ def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int
     by_sweep = _mean_square_jump(target, gibbs.states[quarter:])[judged] / variance
     by_move = np.median(_mean_square_jump(target, probe.states)[judged] / variance)
     options = [replace(probe.chain, sweeps=sweeps) for sweeps in SWEEP_CHOICES]
-    rates = [min(2, c.sweeps * by_sweep.min() + by_move) / c.passes for c in options]
-    if max(rates) < by_sweep.min():
+    rates = [min(2, c.sweeps * by_sweep.min() + by_move) / c.seconds(target, table.n) for c in options]
+    if max(rates) < by_sweep.min() / target.seconds(table.n):
         return replace(probe.chain, basis=None, sweeps=THINNING)
     return options[int(np.argmax(rates))]
 

@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t
 
 
 cdef extern from "kernels.h" nogil:
@@ -35,10 +35,11 @@ cdef extern from "kernels.h" nogil:
         void (*log)(const double *, int, double *) noexcept nogil
         void (*bessel)(int, int, Terms *) noexcept nogil
         void (*whiten)(double *, int, int, const double *, const double *) noexcept nogil
-        void (*density)(const double *, int, int, const Density *, Terms *) noexcept nogil
-        double (*mix)(Terms *, int, int, double *, double *) noexcept nogil
+        double (*mixture)(
+            const double *, int, int, const Density *, int, bint, Terms *, double *, double *
+        ) noexcept nogil
         void (*draw_labels)(
-            Stream *, const Terms *, int, int, const double *, int64_t *, double *
+            Stream *, const Terms *, int, int, const double *, int32_t *, int32_t *, double *
         ) noexcept nogil
         void (*draw_latent)(Stream *, int, int, const double *, Weights *) noexcept nogil
         void (*expect_latent)(const Terms *, int, int, const double *, Weights *) noexcept nogil

@@ -14,4 +14,4 @@ cdef class Likelihood:
     cdef double *total
 
     cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil
-    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot) noexcept nogil
+    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot, bint ratios) noexcept nogil

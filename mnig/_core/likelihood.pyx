@@ -57,13 +57,12 @@ cdef class Likelihood:
             if part[WEIGHT] == 0:
                 f.log_scale = -1e300
 
-    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot) noexcept nogil:
+    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot, bint ratios) noexcept nogil:
         """Fill terms, top and total for a tile, and return its log-likelihood."""
         cdef const Density *densities = self.densities + slot * self.count
-        cdef int g
-        for g in range(self.count):
-            active().density(y, self.d, n, densities + g, self.terms + g)
-        return active().mix(self.terms, self.count, n, self.top, self.total)
+        return active().mixture(
+            y, self.d, n, densities, self.count, ratios, self.terms, self.top, self.total
+        )
 
 
 def average(Rows rows, const double[:, ::1] states, int count):
@@ -90,7 +89,7 @@ def average(Rows rows, const double[:, ::1] states, int count):
             y = rows.tile(start, n, work.scratch)
             memset(shares, 0, count * STRIDE * sizeof(double))
             for s in range(size):
-                work.evaluate(y, n, s)
+                work.evaluate(y, n, s, False)
                 row = logs + s * STRIDE
                 active().log(work.total, n, row)
                 for i in range(n):

@@ -6,7 +6,7 @@ alone, and block sums are added in order, so it does not matter who computes whi
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from mnig._core.gig cimport draw_gig
@@ -16,6 +16,7 @@ from mnig._core.kernels cimport (
     STRIDE,
     TILE,
     Stream,
+    Terms,
     Weights,
     active,
     scramble,
@@ -71,7 +72,6 @@ cdef class RowPass(Source):
     cdef double *lanes
     cdef double *block
     cdef double *x
-    cdef int64_t *labels
     cdef int32_t *members
     cdef int32_t *sizes
 
@@ -86,7 +86,6 @@ cdef class RowPass(Source):
         self.lanes = arena.doubles(count * component_sums(self.d) * MAX_LANES)
         self.block = arena.doubles(sums_size(self.d, count))
         self.x = arena.doubles(STRIDE)
-        self.labels = <int64_t *>arena.raw(STRIDE * sizeof(int64_t))
         self.members = <int32_t *>arena.raw(count * STRIDE * sizeof(int32_t))
         self.sizes = <int32_t *>arena.raw(count * sizeof(int32_t))
 
@@ -94,12 +93,13 @@ cdef class RowPass(Source):
         self, const double *y, int n, Stream *stream, bitgen_t *continued
     ) noexcept nogil:
         """Draw z with u integrated out, then u given z, and add each row to its component."""
+        cdef const Terms *terms = self.likelihood.terms
         cdef Weights *w = self.weights
         cdef int32_t *members = self.members
         cdef int32_t *sizes = self.sizes
         cdef int d = self.d, g, i
         active().draw_labels(
-            stream, self.likelihood.terms, self.count, n, self.likelihood.total, self.labels, self.x
+            stream, terms, self.count, n, self.likelihood.total, members, sizes, self.x
         )
         if continued == NULL:
             active().draw_latent(stream, d, n, self.x, w)
@@ -107,14 +107,7 @@ cdef class RowPass(Source):
             for i in range(n):
                 w.u[i] = draw_gig(continued, -0.5 * (d + 1), self.x[i] * self.x[i], 1, True)
                 w.inverse_u[i] = 1 / w.u[i]
-        memset(sizes, 0, self.count * sizeof(int32_t))
-        for i in range(n):
-            g = <int>self.labels[i]
-            members[g * STRIDE + sizes[g]] = i
-            sizes[g] += 1
         for g in range(self.count):
-            for i in range(PAD):
-                members[g * STRIDE + sizes[g] + i] = TILE  # a slot of zero weight
             self.add(g, y, sizes[g], members + g * STRIDE)
 
     cdef void add_expected(self, const double *y, int n) noexcept nogil:
@@ -144,17 +137,15 @@ cdef class RowPass(Source):
         cdef double loglik = 0
         cdef const double *y
         cdef Stream stream
-        cdef int n, i
+        cdef int n
         seed(&stream, key, number)
         memset(self.lanes, 0, self.count * component_sums(self.d) * MAX_LANES * sizeof(double))
-        for i in range(TILE):
-            self.weights.one[i] = 1
         while start < end:
             if (<volatile unsigned char *>&self.stop[0])[0]:
                 raise Stopped
             n = min(TILE, end - start)
             y = self.rows.tile(start, n, self.likelihood.scratch)
-            loglik += self.likelihood.evaluate(y, n, 0)
+            loglik += self.likelihood.evaluate(y, n, 0, mode == EXPECT)
             if mode == EXPECT:
                 self.add_expected(y, n)
             else:

@@ -35,7 +35,7 @@ class Chain:
 
     def seconds(self, target: Target, n: int) -> float:
         """A rough cost of one draw."""
-        cost = self.sweeps * (8 if self.paper else 1) * target.seconds(n)
+        cost = self.sweeps * (40 if self.paper else 1) * target.seconds(n)
         if self.basis is not None:
             gradients = min(MAX_LEAPS, TRAJECTORY / self.step) + min(1.0, self.sweeps)
             cost += gradients * (target.seconds(n, gradient=True) + 1e-9 * self.basis.size)

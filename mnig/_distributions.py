@@ -148,7 +148,7 @@ class Mixture:
 
     def _evaluate(self, method: str, X: Any) -> Any:
         # Use the free scale to put delta at 1, which keeps the kernels' squares in range.
-        root = np.array([invert_lower(c._factor * c.delta) for c in self.components])
+        root = invert_lower(np.array([c._factor * c.delta for c in self.components]))
         b = np.array([c.dispersion * c.delta @ c.beta * c.delta for c in self.components])
         ones, d = np.ones(self.n_components), self.mu.shape[1]
         state = Parts(self.weights, ones, self.gamma * self.delta, self.mu, b, root).pack()

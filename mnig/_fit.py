@@ -129,7 +129,12 @@ def fit(
         choice("init", init, ("search", "kmeans"))
     else:
         init, counts = _start_labels(init, counts, chains, table.n)
-    require_room(chains, max(draws or MIN_DRAWS, max_draws or 0, warmup or 0), max(counts, default=1), table.d)
+    require_room(
+        chains,
+        max(draws or MIN_DRAWS, max_draws or 0, warmup or 0),
+        max(counts, default=1),
+        table.d,
+    )
     problem = Problem(table, prior, counts, threads)
     most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // (table.d + 1)))
     structures = STRUCTURES if structure == "auto" else (structure,)

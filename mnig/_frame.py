@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from mnig._checks import MAX_MAGNITUDE, Array, Names, column_name
 
@@ -36,8 +35,7 @@ class Frame:
         centred = rows - origin - offset
         factor = np.diag(centred.std(axis=0)) if diagonal else _factor(centred)
         whitener = invert_lower(factor)
-        steps = whitener * rounding / np.sqrt(12)
-        return cls(origin, offset, whitener, steps @ steps.T)
+        return cls(origin, offset, whitener, gram(whitener * rounding / np.sqrt(12)))
 
     @property
     def log_jacobian(self) -> float:
@@ -48,8 +46,18 @@ class Frame:
         return (rows - self.origin - self.offset) @ self.whitener.T
 
 
-def invert_lower(factor: Array) -> Array:
-    return np.ascontiguousarray(solve_triangular(factor, np.eye(len(factor)), lower=True))
+def invert_lower(matrices: Array) -> Array:
+    """Invert a stack of lower-triangular matrices by forward substitution."""
+    out = np.zeros_like(matrices, order="C")
+    for j in range(matrices.shape[-1]):
+        out[..., j, :j] = -np.einsum("...k,...kl->...l", matrices[..., j, :j], out[..., :j, :j])
+        out[..., j, j] = 1
+        out[..., j, :] /= matrices[..., j, j, None]
+    return out
+
+
+def gram(factors: Array) -> Array:
+    return factors @ np.swapaxes(factors, -1, -2)
 
 
 def _middle(rows: Array) -> Array:
@@ -67,7 +75,9 @@ def _first_dependent(rows: Array) -> int | None:
     centred -= centred.mean(axis=0)
     # Values that came from float32 carry its rounding, which would hide an exact dependence.
     with np.errstate(over="ignore"):
-        single = (rows.astype(np.float32) == rows).all() and (rows != np.round(rows * 16) / 16).any()
+        single = (rows.astype(np.float32) == rows).all() and (
+            rows != np.round(rows * 16) / 16
+        ).any()
     noise = 6e-8 * np.abs(rows).mean(axis=0) if single else 0
     spread = centred.std(axis=0)
     floor = np.clip(noise, COLLINEAR * spread, 1e-2 * spread)

@@ -10,10 +10,10 @@ from mnig import diagnostics
 from mnig._chain import Chain
 from mnig._checks import Array
 from mnig._distributions import MNIG, Mixture
-from mnig._frame import invert_lower
+from mnig._frame import gram, invert_lower
 from mnig._predict import Predictor
 from mnig._relabel import find_order, reorder, same_mode
-from mnig._target import Parts, Target, gram, invert_roots
+from mnig._target import Parts, Target
 
 MAX_GELMAN_RUBIN = 1.1
 MAX_RHAT = 1.05
@@ -72,12 +72,12 @@ class Posterior:
         parts = Parts.of(self._aligned(), self.target.d)
         u, size = parts.typical_u, parts.size
         omega = (parts.delta * parts.gamma).mean(axis=0)
-        shape = (gram(invert_roots(parts.root)) / size[..., None, None]).mean(axis=0)
+        shape = (parts.dispersion / size[..., None, None]).mean(axis=0)
         shape += 1e-14 * shape * np.eye(self.target.d)  # as in linalg.pxd
         typical = (u * size).mean(axis=0)
         delta = np.sqrt(typical * (1 + omega))
         b = (u[..., None] * parts.b).mean(axis=0) / typical[:, None]
-        root = invert_roots(np.linalg.cholesky(shape))
+        root = invert_lower(np.linalg.cholesky(shape))
         weights, mu = parts.weights.mean(axis=0), parts.mu.mean(axis=0)
         return Parts(weights, delta, omega / delta, mu, b, root).pack()
 
@@ -93,7 +93,7 @@ class Posterior:
             "beta": np.einsum("...jk,...j->...k", parts.root, skew) @ frame.whitener,
             "gamma": parts.gamma / scale,
             "delta": parts.delta * scale,
-            "dispersion": gram(factor @ invert_roots(parts.root) / scale[..., None, None]),
+            "dispersion": gram(factor @ invert_lower(parts.root) / scale[..., None, None]),
         }
 
     @cached_property

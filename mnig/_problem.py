@@ -37,6 +37,7 @@ class Problem:
         steps = rounding_steps(self.values) if prior.rounding is None else prior.rounding
         self.rounding: Array = np.broadcast_to(steps, table.d)
         self._frames: dict[bool, Frame] = {}
+        self._targets: dict[Key, Target] = {}
 
     def too_few_rows(self, count: int) -> str:
         return f"{count} components need as many distinct rows, but X has {self.distinct}"
@@ -50,7 +51,9 @@ class Problem:
         return self._frames[diagonal]
 
     def target(self, key: Key) -> Target:
-        return Target(key, self.frame(key.structure == "diag"), self.prior)
+        if key not in self._targets:
+            self._targets[key] = Target(key, self.frame(key.structure == "diag"), self.prior)
+        return self._targets[key]
 
     @cached_property
     def levels(self) -> list[Table]:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from mnig._checks import Array
-from mnig._target import Parts, gram, invert_roots
+from mnig._frame import gram
+from mnig._target import Parts
 
 SEPARATION = 2.0  # chains are apart if their means differ by this many joint standard deviations
 
@@ -23,7 +24,7 @@ def _match(states: Array, pivot: Parts, d: int) -> Array:
     that the wild parameters of a nearly empty one cannot outweigh the rest.
     """
     parts = Parts.of(states, d)
-    spread = parts.typical_u[..., None, None] * gram(invert_roots(parts.root))
+    spread = parts.typical_u[..., None, None] * parts.dispersion
     root = pivot.root / np.sqrt(pivot.typical_u)[:, None, None]
     distance = np.tensordot(spread, gram(root.transpose(0, 2, 1)), axes=([2, 3], [1, 2]))
     centre = parts.centre

@@ -70,7 +70,9 @@ def notes(study: Study, key: Key) -> list[str]:
     found = [convergence_problem(study, key), study.rivals.get(key, ""), *study.notes]
     name, best, ties = study.criterion.upper(), study.ranked()[0], near_ties(study)
     if key != best:
-        found.append(f"{name} prefers {describe(best)}, by {study.score(key) - study.score(best):.1f}.")
+        found.append(
+            f"{name} prefers {describe(best)}, by {study.score(key) - study.score(best):.1f}."
+        )
     elif ties:
         gaps = [f"{describe(k)} by {study.score(k) - study.score(best):.1f}" for k in ties[1:]]
         found.append(f"A near tie: {name} prefers this fit to {' and '.join(gaps)}.")
@@ -94,7 +96,12 @@ def report(study: Study, key: Key) -> str:
     # One line for each count: its best family, or this fit.
     shown = {k.n_components: k for k in reversed(study.ranked())} | {key.n_components: key}
     choices = [
-        [describe(k), f"{study.candidates[k].loglik:.1f}", f"{study.score(k):.1f}", "<-" * (k == key)]
+        [
+            describe(k),
+            f"{study.candidates[k].loglik:.1f}",
+            f"{study.score(k):.1f}",
+            "<-" * (k == key),
+        ]
         for k in sorted(shown.values())
     ]
     lines += [*_table([["", "log-likelihood", name, ""], *choices]), ""]
@@ -105,7 +112,9 @@ def report(study: Study, key: Key) -> str:
     for g, part in enumerate(model.components):
         spread = np.sqrt(np.diag(part.cov()))
         means = [_round(m, s) for m, s in zip(part.mean(), spread, strict=True)][:SHOWN_COLUMNS]
-        rows.append([str(g), f"{model.weights[g]:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more])
+        rows.append(
+            [str(g), f"{model.weights[g]:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more]
+        )
     lines += [*_table(rows), ""]
 
     if posterior.converged:

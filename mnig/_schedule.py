@@ -130,7 +130,9 @@ class Schedule:
                 return str(error)
 
         self.engine.stage(f"warming up {_describe(list(starts))}")
-        tasks = [(key, c) for key, chains in starts.items() for c in chains[: 1 if shared else None]]
+        tasks = [
+            (key, c) for key, chains in starts.items() for c in chains[: 1 if shared else None]
+        ]
         warmed = self.engine.map(lambda task: warm(*task), tasks)
         work = {}
         for key, chains in starts.items():

@@ -159,7 +159,9 @@ class Search:
         for count in searched:
             level = [Key(count, *family) for family in families]
             going = [key for key in level if not fading(key)] or [
-                min(level, key=lambda k: self._bounds(k._replace(n_components=count - 1), criterion))
+                min(
+                    level, key=lambda k: self._bounds(k._replace(n_components=count - 1), criterion)
+                )
             ]
             self._try({key: self._upward(key) for key in going})
             self._try({key: self._sideways(key) for key in going})

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from mnig._checks import Array
 from mnig._frame import invert_lower
-from mnig._target import Parts, Target, invert_roots
+from mnig._target import Parts, Target
 
 KMEANS_ROWS = 2000
 KMEANS_STEPS = 12
@@ -83,8 +83,7 @@ def split(points: Array, labels: Array, old: int, new: int) -> Array:
 def merges(parts: Parts, labels: Array, most: int) -> list[Array]:
     """Join each of the `most` pairs whose union costs the least Gaussian log-likelihood."""
     weights, centre = parts.weights, parts.centre
-    factor = invert_roots(parts.root)
-    spread = parts.typical_u[:, None, None] * factor @ factor.transpose(0, 2, 1)
+    spread = parts.typical_u[:, None, None] * parts.dispersion
     a, b = np.triu_indices(len(weights), 1)
     both = weights[a] + weights[b]
     share, gap = (weights[a] / both)[:, None, None], centre[a] - centre[b]
@@ -112,7 +111,7 @@ def state_from(target: Target, points: Array, labels: Array) -> Array:
         spread[:] = pooled
     elif target.structure == "diag":
         spread, pooled = spread * np.eye(d), pooled * np.eye(d)
-    root = np.array([invert_lower(factor) for factor in np.linalg.cholesky(spread)])
+    root = invert_lower(np.linalg.cholesky(spread))
     omega = np.full(count, np.sqrt(START_OMEGA))
     parts = Parts((sizes + 1) / (sizes + 1).sum(), omega, omega, mu, np.zeros_like(mu), root)
     return parts.pack(target.scale if target.prior.fix_scale else pooled)

@@ -59,7 +59,9 @@ class Study:
             predictor = candidate.posterior.predictor
             table = self.rows("Fit again to compute the other criteria.")
             totals = table.collect(predictor.totals, predictor.run_rows, self.n_jobs)
-            candidate.scores |= _criteria.from_draws(candidate.scores["bic"], np.sum(totals, axis=0))
+            candidate.scores |= _criteria.from_draws(
+                candidate.scores["bic"], np.sum(totals, axis=0)
+            )
         return candidate.scores[criterion]
 
     def ranked(self) -> list[Key]:
@@ -81,7 +83,10 @@ class Study:
                 return str(error)
 
         def gather(key: Key) -> Candidate | str:
-            target, mine = work[key][0], [r for (k, _), r in zip(tasks, runs, strict=True) if k == key]
+            target, mine = (
+                work[key][0],
+                [r for (k, _), r in zip(tasks, runs, strict=True) if k == key],
+            )
             for result in mine:
                 if isinstance(result, str):
                     return result

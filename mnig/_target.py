@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mnig._checks import Array
-from mnig._frame import Frame
+from mnig._frame import Frame, gram, invert_lower
 from mnig._prior import Prior
 
 STRUCTURES = ("full", "tied", "diag")
@@ -56,23 +56,13 @@ class Parts(NamedTuple):
         return self.mu + self.typical_u[..., None] * self.b
 
     @property
+    def dispersion(self) -> Array:
+        return gram(invert_lower(self.root))
+
+    @property
     def size(self) -> Array:
         """|Delta|^(1/d)."""
         return np.exp(-2 * np.log(np.diagonal(self.root, axis1=-2, axis2=-1)).mean(axis=-1))
-
-
-def invert_roots(root: Array) -> Array:
-    """Invert a stack of lower-triangular matrices by forward substitution."""
-    out = np.zeros_like(root, order="C")
-    for j in range(root.shape[-1]):
-        out[..., j, :j] = -np.einsum("...k,...kl->...l", root[..., j, :j], out[..., :j, :j])
-        out[..., j, j] = 1
-        out[..., j, :] /= root[..., j, j, None]
-    return out
-
-
-def gram(factor: Array) -> Array:
-    return factor @ np.swapaxes(factor, -1, -2)
 
 
 class Target:

@@ -20,7 +20,10 @@ CLIMB_SWEEPS = 40  # or Gibbs sweeps, without the move
 ALL_COORDINATES = 300  # with more, the move leaves the dispersions' shapes to Gibbs
 MAX_DIRECTIONS = 800
 CURVATURE_SECONDS = 0.3
-SWEEP_CHOICES = (0.125, 0.25, 0.5, 1, 2, 4, 8, 16)
+# The move is judged by its mean squared jump over the variance, which is 2 for independent draws.
+GOOD_JUMP = 0.9  # at this in every coordinate, the move needs only an occasional sweep
+USELESS_JUMP = 0.2  # below this in the median coordinate, it is dropped
+OCCASIONAL = 0.125
 THINNING = 8.0  # sweeps a draw where the move does not pay
 
 
@@ -92,35 +95,31 @@ def _basis(engine: Engine, table: Table, target: Target, states: Array) -> Array
     return np.linalg.solve(np.linalg.cholesky(metric), scale[:, None] * directions)
 
 
-def _mean_square_jump(target: Target, states: Array) -> Array:
-    return np.mean(np.diff(_coordinates(target, states), axis=0) ** 2, axis=0)
-
-
 def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int) -> Chain:
     """Fit the move to the posterior, then mix it with sweeps in the proportion that pays."""
     quarter = max(draws // 4, 4)
-    gibbs = advance(engine, table, target, chain, 4 * quarter)
-    without = replace(gibbs.chain, sweeps=THINNING)
-    run = gibbs
+    run = advance(engine, table, target, chain, 4 * quarter)
+    seen = run.states[2 * quarter :]
     for _ in range(2):
         basis = _basis(engine, table, target, run.states[len(run.states) // 2 :])
         if basis is None:
-            return without
-        chain = replace(run.chain, basis=basis, adapted=0.0)
+            return replace(run.chain, basis=None, sweeps=THINNING)
+        chain = replace(run.chain, basis=basis, sweeps=0.5, adapted=0.0)
         run = advance(engine, table, target, chain, quarter, adapt=True)
     probe = advance(engine, table, target, replace(run.chain, sweeps=0.0), quarter, adapt=True)
 
-    # Judge both by how far they carry the slowest of the tails and the skews.
-    own = 2 + target.d + target.d * target.skew
-    judged = np.flatnonzero(np.arange(target.count * own) % own != 1)
-    variance = (probe.chain.basis**2).sum(axis=0)[judged]
-    by_sweep = _mean_square_jump(target, gibbs.states[quarter:])[judged] / variance
-    by_move = np.median(_mean_square_jump(target, probe.states)[judged] / variance)
-    options = [replace(probe.chain, sweeps=sweeps) for sweeps in SWEEP_CHOICES]
-    rates = [min(2, c.sweeps * by_sweep.min() + by_move) / c.seconds(target, table.n) for c in options]
-    if max(rates) < by_sweep.min() / target.seconds(table.n):
+    moved = np.abs(basis).sum(axis=0) > 0
+    path = _coordinates(target, probe.states)[:, moved]
+    variance = np.maximum(path.var(axis=0), _coordinates(target, seen)[:, moved].var(axis=0))
+    jump = np.mean(np.diff(path, axis=0) ** 2, axis=0) / (variance + 1e-300)
+    if np.median(jump) < USELESS_JUMP:
         return replace(probe.chain, basis=None, sweeps=THINNING)
-    return options[int(np.argmax(rates))]
+    if moved.all() and jump.min() >= GOOD_JUMP:
+        return replace(probe.chain, sweeps=OCCASIONAL)
+    # Each covers the other's weak directions. Sweeps get a little over half the time, so the
+    # mix is never much slower than the better of the two.
+    sweeps = 1.5 * probe.chain.seconds(target, table.n) / target.seconds(table.n)
+    return replace(probe.chain, sweeps=float(np.ceil(sweeps)))
 
 
 def warm_up(

@@ -9,7 +9,7 @@ from mnig import _checks
 from mnig._checks import Array
 from mnig._core import gig as _gig
 from mnig._core.wishart import mgig_roots
-from mnig._target import gram, invert_roots
+from mnig._frame import gram, invert_lower
 
 __all__ = ["gig", "gig_chain", "mgig"]
 
@@ -96,10 +96,14 @@ def gig_chain(
     index = float(_checks.finite("lam", lam, ()))
     if abs(index) < 1e-6:
         raise ValueError(f"lam must be at least 1e-6 from 0 for the chain to move, but is {lam}.")
-    _, chi_, psi_ = _check_gig(index, _checks.finite("chi", chi, ()), _checks.finite("psi", psi, ()))
+    _, chi_, psi_ = _check_gig(
+        index, _checks.finite("chi", chi, ()), _checks.finite("psi", psi, ())
+    )
     out = np.empty(_checks.integer("steps", steps, 0))
     generator = np.random.default_rng(rng).bit_generator
-    _gig.fill_chain(generator, index, float(chi_), float(psi_), _checks.positive("start", start), out)
+    _gig.fill_chain(
+        generator, index, float(chi_), float(psi_), _checks.positive("start", start), out
+    )
     return out
 
 
@@ -122,7 +126,7 @@ def mgig(
     generator = np.random.default_rng(rng).bit_generator
     with np.errstate(all="ignore"):
         roots = mgig_roots(generator, df, v, factor, int(np.prod(shape)))
-        out = gram(invert_roots(roots))
+        out = gram(invert_lower(roots))
     if not np.isfinite(out).all():
         raise ValueError("A draw overflowed float64. Raise df, or rescale vector and scale.")
     return out.reshape(*shape, d, d)

@@ -100,7 +100,10 @@ def gig_continued_fraction(lam: float, chi: Array, psi: Array, rng: np.random.Ge
     if lam < 0:
         return 1 / gig_continued_fraction(-lam, psi, chi, rng)
     out = rng.gamma(lam, 2 / psi)
-    todo, above, below = np.arange(len(out)), out.copy(), np.zeros_like(out)
+    slow = chi * psi > (20 * lam) ** 2  # these would need too many terms
+    out[slow] = gig(lam, chi[slow], psi[slow], rng)
+    todo = np.flatnonzero(~slow)
+    above, below = out[todo], np.zeros(todo.size)
     while todo.size:
         term = rng.gamma(lam, 2 / chi[todo])
         above, below = term + 1 / above, 1 / (term + below)

@@ -12,8 +12,9 @@ from mnig._core.row_pass cimport DRAW, DRAW_CONTINUED, Source
 from mnig._core.update cimport Model
 from mnig._core.variates cimport bitgen_t, draw_key, normal, uniform, unwrap
 
-# In units of the metric, a trajectory of pi/2 gives an independent draw from a Gaussian.
-TRAJECTORY = 1.8
+# In units of the metric, a trajectory of pi/2 gives an independent draw from a Gaussian. A
+# longer one makes up for rejections, and for directions that are wider than the metric has them.
+TRAJECTORY = 2.2
 MAX_LEAPS = 12
 cdef double trajectory = TRAJECTORY, max_leaps = MAX_LEAPS
 cdef double TARGET_ACCEPTANCE = 0.8

@@ -1,17 +1,17 @@
 """The posterior with z, u and the shared scale integrated out, in unconstrained coordinates.
 
-With omega = delta gamma and tau = delta/gamma = E[u], each component has the coordinates
+With omega = delta gamma and the typical u = 1/E[1/u] = delta^2/(1 + omega), each component has
 
-    log omega, log tau, the mean mu + tau b, and the skew tau b / sqrt(omega),
+    log omega, log(delta/gamma), the centre mu + u b, and the skew u b / sqrt(1 + omega).
 
-whose square is what skewness adds to the covariance. Each dispersion follows, as log D and
-the entries of U, where root = D U with U unit triangular; then the log ratios of the weights
-to the first. The redundant scale stays in: it is a straight line in these coordinates.
+For light tails these are the mean and the root of what skewness adds to the covariance; unlike
+those, they stay well determined as omega goes to 0. Each dispersion follows, as log D and U,
+where root = D U with U unit triangular; then the log ratios of the weights to the first.
+The redundant scale stays in: it is a straight line in these coordinates.
 
 The gradient is that of the complete-data log posterior at the expected sums (Fisher's
 identity), so it comes from the same pass as a Gibbs sweep.
 """
-
 import numpy as np
 
 from libc.math cimport INFINITY, exp, log, sqrt
@@ -64,15 +64,16 @@ cdef class Marginal:
     cdef void encode(self, const double *state, double *x) noexcept nogil:
         cdef int d = self.model.d, g, j, k
         cdef const double *part
-        cdef double omega, tau
+        cdef double omega, u
         for g in range(self.model.count):
             part = state + g * component_size(d)
-            omega, tau = part[DELTA] * part[GAMMA], part[DELTA] / part[GAMMA]
-            x[0], x[1] = log(omega), log(tau)
+            omega = part[DELTA] * part[GAMMA]
+            u = part[DELTA] * part[DELTA] / (1 + omega)
+            x[0], x[1] = log(omega), log(part[DELTA] / part[GAMMA])
             for j in range(d):
-                x[2 + j] = part[MU + j] + tau * part[b_at(d) + j]
+                x[2 + j] = part[MU + j] + u * part[b_at(d) + j]
                 if self.model.skew:
-                    x[2 + d + j] = tau * part[b_at(d) + j] / sqrt(omega)
+                    x[2 + d + j] = u * part[b_at(d) + j] / sqrt(1 + omega)
             x += self.own
         for g in range(self.model.groups):
             part = state + g * component_size(d) + root_at(d)
@@ -92,17 +93,18 @@ cdef class Marginal:
         cdef const double *shape
         cdef double *part
         cdef double *root
-        cdef double total = 0, tau, skew
+        cdef double total = 0, omega, u, skew
         for g in range(count):
             part, own = state + g * component_size(d), x + g * self.own
             shape = x + count * self.own + g // self.model.members * self.shape
             part[WEIGHT] = exp(ratios[g - 1]) if g else 1
             total += part[WEIGHT]
             part[DELTA], part[GAMMA] = exp(0.5 * (own[0] + own[1])), exp(0.5 * (own[0] - own[1]))
-            tau, root = part[DELTA] / part[GAMMA], part + root_at(d)
+            omega, root = part[DELTA] * part[GAMMA], part + root_at(d)
+            u = part[DELTA] * part[DELTA] / (1 + omega)
             for j in range(d):
-                skew = own[2 + d + j] * sqrt(part[DELTA] * part[GAMMA]) if self.model.skew else 0
-                part[MU + j], part[b_at(d) + j] = own[2 + j] - skew, skew / tau
+                skew = own[2 + d + j] * sqrt(1 + omega) if self.model.skew else 0
+                part[MU + j], part[b_at(d) + j] = own[2 + j] - skew, skew / u
                 root[j * d + j] = exp(shape[j])
                 for k in range(0 if self.model.diagonal else j):
                     root[j * d + k] = root[j * d + j] * shape[d + j * (j - 1) // 2 + k]
@@ -189,8 +191,8 @@ cdef double component_term(Marginal self, int g, const double *state, double *ou
     cdef double *by_mu = self.work
     cdef double *by_b = self.work + d
     cdef double delta = part[DELTA], gamma = part[GAMMA], n = sums[COUNT]
-    cdef double omega = delta * gamma, tau = delta / gamma, a0 = self.model.a0
-    cdef double a3 = self.model.a3, a4 = self.model.a4
+    cdef double omega = delta * gamma, u = delta * delta / (1 + omega), a0 = self.model.a0
+    cdef double a3 = self.model.a3, a4 = self.model.a4, along_b
     cdef double value = (a0 + 2) * log(delta) + log(gamma) + a0 * omega
     cdef double by_delta = a0 + n + 2 + (a0 + n) * omega, by_gamma = 1 + (a0 + n) * omega
     value -= a3 * gamma * gamma + a4 * delta * delta
@@ -211,15 +213,15 @@ cdef double component_term(Marginal self, int g, const double *state, double *ou
     if not self.model.skew:
         return value
 
-    # The chain rule through mu = mean - sqrt(omega) skew and b = sqrt(omega) skew / tau.
+    # The chain rule through mu = centre - sqrt(1 + omega) skew and b = sqrt(1 + omega) skew / u.
     multiply(root, by_b, by_b, d)
     multiply_transposed(root, by_b, d)
-    out[1] -= dot(by_b, b, d) + d
-    add_scaled(by_b, -tau, by_mu, d)
-    out[0] += 0.5 * (dot(by_b, b, d) + d)
+    along_b = dot(by_b, b, d) + d
+    out[0] += omega / (1 + omega) * (1.5 * along_b - 0.5 * u * dot(by_mu, b, d)) - along_b
+    out[1] -= along_b
     for j in range(d):
-        out[2 + d + j] = by_b[j] * sqrt(omega) / tau
-    return value + d * log(sqrt(omega) / tau)
+        out[2 + d + j] = sqrt(1 + omega) * (by_b[j] / u - by_mu[j])
+    return value + d * log(sqrt(1 + omega) / u)
 
 
 cdef double dispersion_term(

@@ -1,0 +1,24 @@
+from numpy.random import BitGenerator
+
+from mnig._checks import Array
+from mnig._core.row_pass import Source
+from mnig._core.update import Model
+
+TRAJECTORY: float
+MAX_LEAPS: int
+
+class Sampler:
+    step: float
+    adapted: float
+    def __init__(
+        self,
+        model: Model,
+        source: Source,
+        bit_generator: BitGenerator,
+        state: Array,
+        paper: bool,
+        basis: Array | None,
+    ) -> None: ...
+    @property
+    def state(self) -> Array: ...
+    def run(self, iterations: int, sweeps: float, adapt: bool) -> tuple[Array, Array]: ...

@@ -1,0 +1,9 @@
+from mnig._checks import Array
+from mnig._core.row_pass import Source
+from mnig._core.update import Model
+
+class Marginal:
+    size: int
+    def __init__(self, model: Model, source: Source) -> None: ...
+    def coordinates(self, states: Array) -> Array: ...
+    def gradients(self, template: Array, points: Array) -> tuple[Array, Array]: ...

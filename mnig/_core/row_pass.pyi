@@ -1,0 +1,26 @@
+from collections.abc import Callable
+from enum import IntEnum
+
+from mnig._checks import Array
+from mnig._core.rows import Rows
+
+class Mode(IntEnum):
+    DRAW = 0
+    DRAW_CONTINUED = 1
+    EXPECT = 2
+
+class Stopped(Exception): ...
+
+class Source:
+    d: int
+    count: int
+    def sums(self, state: Array, mode: int, key: int) -> Array: ...
+
+class RowPass(Source):
+    def __init__(self, rows: Rows, count: int, block_rows: int, stop: Array) -> None: ...
+    def blocks(self, state: Array, mode: int, key: int, first: int) -> Array: ...
+
+class SplitPass(Source):
+    def __init__(
+        self, function: Callable[[Array, int, int], Array] | None, d: int, count: int
+    ) -> None: ...

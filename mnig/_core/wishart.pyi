@@ -1,0 +1,7 @@
+from numpy.random import BitGenerator
+
+from mnig._checks import Array
+
+def mgig_roots(
+    bit_generator: BitGenerator, df: float, v: Array, factor: Array, size: int
+) -> Array: ...

@@ -1,0 +1,62 @@
+"""The compiled sampler with nothing around it, on parameters held as a dict of arrays."""
+
+import numpy as np
+
+from mnig._core.chain import Sampler
+from mnig._core.marginal import Marginal
+from mnig._core.row_pass import RowPass
+from mnig._core.rows import Rows
+from mnig._core.update import Model
+from mnig._target import Parts
+
+GO_ON = np.zeros(1, np.uint8)
+
+
+def pack(theta):
+    root = np.linalg.inv(np.linalg.cholesky(theta["dispersion"]))
+    fields = (theta[name] for name in ("weights", "delta", "gamma", "mu", "b"))
+    return Parts(*fields, np.tril(root)).pack(theta["scale"])
+
+
+def unpack(states, d):
+    parts = Parts.of(states, d)
+    lower = np.tril(states[..., -d * d :].reshape(*states.shape[:-1], d, d))
+    theta = {name: getattr(parts, name) for name in ("weights", "delta", "gamma", "mu", "b")}
+    scale = lower + np.swapaxes(np.tril(lower, -1), -1, -2)
+    return theta | {"dispersion": parts.dispersion, "scale": scale}
+
+
+def row_pass(y, target):
+    return RowPass(Rows(y, target.frame), target.count, 4096, GO_ON)
+
+
+def marginal(y, target):
+    return Marginal(Model(target), row_pass(y, target))
+
+
+def run(y, target, state, rng, draws, *, sweeps=1.0, paper=False, basis=None):
+    """Return the last state, and the recorded states and log-likelihoods."""
+    sampler = Sampler(Model(target), row_pass(y, target), rng.bit_generator, state, paper, basis)
+    sampler.step = 0.5
+    states, loglik = sampler.run(draws, sweeps, False)
+    return sampler.state, states, loglik
+
+
+def features(theta):
+    """Scalars that between them depend on every parameter, as (set, feature)."""
+    dispersion, size = theta["dispersion"], len(theta["weights"])
+    whitened = np.linalg.solve(
+        np.linalg.cholesky(dispersion), np.stack([theta["mu"], theta["b"]], -1)
+    )
+    columns = [
+        *(theta[name] for name in ("weights", "delta", "gamma", "mu", "b", "dispersion", "scale")),
+        theta["weights"].max(axis=1),
+        theta["delta"] * theta["gamma"],
+        (whitened**2).sum(axis=2),
+        (whitened[..., 0] * whitened[..., 1]).sum(axis=2),
+        np.linalg.det(dispersion),
+        np.trace(dispersion, axis1=2, axis2=3) * theta["delta"] / theta["gamma"],
+        (theta["mu"] ** 2).sum(axis=(1, 2)),
+        np.einsum("sgjk,sjk->sg", np.linalg.inv(dispersion), theta["scale"]),
+    ]
+    return np.hstack([column.reshape(size, -1) for column in columns])

@@ -1,0 +1,28 @@
+"""Data and short fits that several test files use."""
+
+import warnings
+
+import numpy as np
+
+import mnig
+
+GROUPS = np.repeat([0, 1], 200)
+
+
+def two_groups(seed=0):
+    """400 x 2: unit-variance Gaussian groups of 200, 8 apart in the second column."""
+    return np.random.default_rng(seed).normal(size=(400, 2)) + np.outer(GROUPS, [0, 8])
+
+
+def short_fit(X, n_components=2, **options):
+    """A fit too short to converge, for tests of something else."""
+    options = {"warmup": 40, "draws": 60, "max_draws": options.get("draws", 60), "rng": 0} | options
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mnig.ConvergenceWarning)
+        return mnig.fit(X, n_components, **options)
+
+
+def assert_same_draws(a, b):
+    assert a.n_components == b.n_components
+    for name, values in a.draws.items():
+        np.testing.assert_array_equal(values, b.draws[name])

@@ -1,0 +1,108 @@
+"""Answers reached without mnig: mpmath, quadrature and SciPy's own samplers."""
+
+import mpmath as mp
+import numpy as np
+from scipy import stats
+
+FALSE_ALARM = 1e-4  # a correct sampler fails one such test on one seed in 10,000
+
+
+def logpdf(y, mu, beta, gamma, delta, dispersion):
+    """The MNIG log density of each row of y, in 60 digits."""
+    with mp.workdps(60):
+        d = len(mu)
+        factor = mp.cholesky(mp.matrix(dispersion.tolist()))
+        beta, gamma, delta = mp.matrix(list(beta)), mp.mpf(gamma), mp.mpf(delta)
+        alpha, nu = mp.sqrt(gamma**2 + mp.norm(factor.T * beta) ** 2), mp.mpf(d + 1) / 2
+        half_log_det = mp.fsum(mp.log(factor[j, j]) for j in range(d))
+        out = []
+        for row in y:
+            r, z = mp.matrix(list(row)) - mp.matrix(list(mu)), []
+            for j in range(d):
+                z.append((r[j] - mp.fdot((factor[j, k], z[k]) for k in range(j))) / factor[j, j])
+            q = mp.sqrt(delta**2 + mp.fdot(z, z))
+            value = mp.log(2 * delta) + nu * mp.log(alpha / (2 * mp.pi * q)) - half_log_det
+            value += delta * gamma + (beta.T * r)[0] + mp.log(mp.besselk(nu, alpha * q))
+            out.append(float(value))
+        return np.array(out)
+
+
+class GigLaw:
+    """The law of log X for X ~ GIG(lam, chi, psi), by quadrature on a grid that finds it."""
+
+    def __init__(self, lam, chi, psi):
+        with np.errstate(divide="ignore", over="ignore"):
+            log_chi, log_psi = np.log(chi), np.log(psi)
+            t = np.linspace(-745, 745, 20_001)
+            for _ in range(4):
+                log_f = lam * t - (np.exp(log_chi - t) + np.exp(log_psi + t)) / 2
+                inside = np.flatnonzero(log_f >= log_f.max() - 40)
+                grid, t = t, np.linspace(t[max(inside[0] - 1, 0)], t[inside[-1] + 1], 20_001)
+        f = np.exp(log_f - log_f.max())
+        cdf = np.concatenate([[0], np.cumsum(f[1:] + f[:-1])])
+        self.edges = np.interp(SHARES, cdf / cdf[-1], grid)
+        self.spread = np.diff(np.interp([0.16, 0.84], cdf / cdf[-1], grid))[0] / 2
+
+    def pvalue(self, log_x):
+        counts = np.bincount(self.edges.searchsorted(log_x), minlength=len(SHARES) + 1)
+        return stats.chisquare(counts, np.diff([0, *SHARES, 1]) * len(log_x)).pvalue
+
+
+SHARES = np.array([0.001, 0.01, *np.arange(1, 20) / 20, 0.99, 0.999])
+
+
+def wishart(df, scale, rng):
+    """One Wishart draw for each of a stack of scale matrices."""
+    size, d, _ = scale.shape
+    standard = stats.wishart(df, np.eye(d)).rvs(size, random_state=rng).reshape(size, d, d)
+    factor = np.linalg.cholesky(scale)
+    return factor @ standard @ factor.transpose(0, 2, 1)
+
+
+def prior_draws(prior, key, d, size, rng):
+    """Draw a dict of parameters from an mnig.Prior with a scalar scale and explicit df."""
+    count, structure, skew = key
+    # (delta, gamma) by rejection from a0 = 0 with the rates lowered, as 2 xy <= x^2 + y^2.
+    low3, low4 = prior.a3 - prior.a0 / 2, prior.a4 - prior.a0 / 2
+    tries = 20 * size * count
+    delta = np.sqrt(rng.gamma(prior.a0 / 2 + 1, 1 / low4, tries))
+    gamma = np.abs(rng.normal(0, np.sqrt(0.5 / low3), tries))
+    kept = np.flatnonzero(rng.random(tries) < np.exp(-prior.a0 * (delta - gamma) ** 2 / 2))
+    kept = kept[: size * count].reshape(size, count)
+
+    scale = np.tile(prior.scale * np.eye(d), (size, 1, 1))
+    if structure == "diag":  # independent variances, each with its marginal prior
+        if not prior.fix_scale:
+            scale *= rng.chisquare(prior.scale_df, (size, 1, d)) / prior.scale_df
+        dispersion = scale[:, None] / rng.chisquare(prior.df - d + 1, (size, count, 1, d))
+    else:
+        if not prior.fix_scale:
+            scale = wishart(prior.scale_df, scale / prior.scale_df, rng)
+        precisions = [wishart(prior.df, np.linalg.inv(scale), rng) for _ in range(count)]
+        dispersion = np.linalg.inv(np.stack(precisions, axis=1))
+    if structure == "tied":
+        dispersion[:] = dispersion[:, :1]
+    mu, b = np.einsum(
+        "sgjk,nsgk->nsgj", np.linalg.cholesky(dispersion), rng.normal(size=(2, size, count, d))
+    )
+    return {
+        "weights": rng.dirichlet(np.full(count, prior.concentration), size),
+        "delta": delta[kept],
+        "gamma": gamma[kept],
+        "mu": mu / np.sqrt(prior.kappa_mu),
+        "b": skew * b / np.sqrt(prior.kappa_b),
+        "dispersion": dispersion,
+        "scale": scale,
+    }
+
+
+def data_draws(theta, n, rng):
+    """Draw n rows for each set of parameters: (set, row, column)."""
+    size, _, d = theta["mu"].shape
+    z = (rng.random((size, n, 1)) > np.cumsum(theta["weights"], axis=1)[:, None, :-1]).sum(axis=2)
+    pick = np.arange(size)[:, None], z
+    delta, gamma = theta["delta"][pick], theta["gamma"][pick]
+    u = rng.wald(delta / gamma, delta**2)[..., None]
+    factor = np.linalg.cholesky(theta["dispersion"])[pick]
+    noise = np.einsum("snjk,snk->snj", factor, rng.normal(size=(size, n, d)))
+    return theta["mu"][pick] + u * theta["b"][pick] + np.sqrt(u) * noise

@@ -18,8 +18,10 @@ from mnig._agreement import adjusted_rand_index
 from mnig._checks import ConvergenceWarning, DataWarning
 from mnig._distributions import MNIG, Mixture
 from mnig._fit import fit
+from mnig._merge import Populations
 from mnig._prior import Prior
 from mnig._result import Fit
+from mnig._storage import load
 
 __version__ = "0.1.0"
 
@@ -29,11 +31,13 @@ __all__ = [
     "DataWarning",
     "Fit",
     "Mixture",
+    "Populations",
     "Prior",
     "adjusted_rand_index",
     "datasets",
     "diagnostics",
     "fit",
+    "load",
     "random",
 ]
 

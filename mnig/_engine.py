@@ -7,7 +7,7 @@ it the same wherever it runs, and lets a checkpoint be a record of finished call
 import os
 import sys
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -90,23 +90,24 @@ class Engine:
     def map(self, function: Callable[..., T], *items: Iterable[Any]) -> list[T]:
         """Run tasks on the threads. The caller only waits, so it can always take Ctrl-C."""
         futures = [self._tasks.submit(function, *args) for args in zip(*items, strict=True)]
+        self._show()
         return [self.wait(future, self._show) for future in futures]
 
     def split(self, function: Callable[..., T], pieces: Iterable[Any]) -> list[T]:
         """Run the pieces of one pass on the threads, from within a task."""
         return list(self._pieces.map(function, pieces))
 
-    def wait(self, future: "Future[T]", meanwhile: Callable[[], None] = lambda: None) -> T:
-        while True:
-            meanwhile()
-            try:
-                return future.result(POLL_SECONDS)
-            except TimeoutError:
-                if future.done():
-                    return future.result()
-                if self.stop[0]:
-                    future.cancel()
-                    raise Stopped from None
+    def check(self) -> None:
+        if self.stop[0]:
+            raise Stopped
+
+    def wait(self, future: "Future[T]", meanwhile: Callable[[], None]) -> T:
+        try:
+            while not wait([future], POLL_SECONDS).done:
+                meanwhile()
+        finally:
+            future.cancel()
+        return future.result()
 
     def _show(self) -> None:
         if self._bar is not None:
@@ -116,8 +117,10 @@ class Engine:
         """Return job(a pass over the table, target, *args)."""
 
         def compute() -> tuple[Array, ...]:
+            self.check()
             if self._executor is not None and table.portable:
-                return self.wait(self._executor.submit(_run_alone, job, table, target, *args))
+                future = self._executor.submit(_run_alone, job, table, target, *args)
+                return self.wait(future, self.check)
             return job(table.source(target, self), target, *args)
 
         if self._checkpoint is None:

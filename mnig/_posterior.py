@@ -19,12 +19,29 @@ MAX_GELMAN_RUBIN = 1.1
 MAX_RHAT = 1.05
 MIN_ESS = 200
 PREDICTION_DRAWS = 200
+STRETCHES = 6
 
 
 class Health(NamedTuple):
     gelman_rubin: float  # of the log-likelihood
     rhat: Array  # of each parameter
     ess: Array
+
+
+def _average(states: Array, d: int) -> Array:
+    """Average aligned states in what the data pin down and the free scale leaves alone: the
+    weights, omega, mu, and b and Delta at a typical u."""
+    parts = Parts.of(states, d)
+    u, size = parts.typical_u, parts.size
+    omega = (parts.delta * parts.gamma).mean(axis=0)
+    shape = (parts.dispersion / size[..., None, None]).mean(axis=0)
+    shape += 1e-14 * shape * np.eye(d)  # as in linalg.pxd
+    typical = (u * size).mean(axis=0)
+    delta = np.sqrt(typical * (1 + omega))
+    b = (u[..., None] * parts.b).mean(axis=0) / typical[:, None]
+    root = invert_lower(np.linalg.cholesky(shape))
+    weights, mu = parts.weights.mean(axis=0), parts.mu.mean(axis=0)
+    return Parts(weights, delta, omega / delta, mu, b, root).pack()
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,51 +52,44 @@ class Posterior:
     logliks: Array  # (chain, draw), in the data's units
     order: Array  # (chain, draw, component): the sampled component that gets each number
     kept: Array  # (chain,): the chains in the best chain's mode
+    estimate: Array  # the point estimate, as a state
 
     @classmethod
     def relabelled(
         cls, target: Target, chains: list[Chain], states: Array, logliks: Array, method: str
     ) -> "Posterior":
         order = find_order(states, logliks, target.d, method)
-        parts = Parts.of(reorder(states, order, target.d), target.d)
+        aligned = reorder(states, order, target.d)
+        parts = Parts.of(aligned, target.d)
         kept = same_mode(parts, logliks)
         by_weight = np.argsort(-parts.weights[kept].mean(axis=(0, 1)), kind="stable")
-        return cls(target, chains, states, logliks, order[..., by_weight], kept)
+        estimate = _average(aligned[kept].reshape(-1, target.state_size), target.d)
+        estimate = reorder(estimate, by_weight, target.d)
+        return cls(target, chains, states, logliks, order[..., by_weight], kept, estimate)
+
+    def local_estimates(self) -> list[Array]:
+        """Point estimates from stretches of the kept chains, each too short to span modes."""
+        aligned = reorder(self.states[self.kept], self.order[self.kept], self.target.d)
+        count = min(STRETCHES, max(1, self.n_draws // 25))
+        return [
+            _average(stretch, self.target.d)
+            for chain in aligned
+            for stretch in np.array_split(chain, count)
+        ]
 
     @property
     def n_draws(self) -> int:
         return self.logliks.shape[1]
 
-    def _aligned(self, most: int | None = None) -> Array:
-        """Evenly spaced relabelled states of the kept chains, (draw, state)."""
-        chains = np.flatnonzero(self.kept)
-        total = len(chains) * self.n_draws
-        picks = np.linspace(0, total - 1, min(total, most or total)).round().astype(int)
-        where = chains[picks // self.n_draws], picks % self.n_draws
-        return reorder(self.states[where], self.order[where], self.target.d)
-
     @cached_property
     def predictor(self) -> Predictor:
-        return Predictor(self.target.frame, self._aligned(PREDICTION_DRAWS), self.target.count)
-
-    @cached_property
-    def estimate(self) -> Array:
-        """The point estimate, as a state.
-
-        It averages quantities that the data pin down and the free scale leaves alone: the
-        weights, omega, mu, and b and Delta at a typical u.
-        """
-        parts = Parts.of(self._aligned(), self.target.d)
-        u, size = parts.typical_u, parts.size
-        omega = (parts.delta * parts.gamma).mean(axis=0)
-        shape = (parts.dispersion / size[..., None, None]).mean(axis=0)
-        shape += 1e-14 * shape * np.eye(self.target.d)  # as in linalg.pxd
-        typical = (u * size).mean(axis=0)
-        delta = np.sqrt(typical * (1 + omega))
-        b = (u[..., None] * parts.b).mean(axis=0) / typical[:, None]
-        root = invert_lower(np.linalg.cholesky(shape))
-        weights, mu = parts.weights.mean(axis=0), parts.mu.mean(axis=0)
-        return Parts(weights, delta, omega / delta, mu, b, root).pack()
+        """Averages over evenly spaced draws of the kept chains."""
+        chains = np.flatnonzero(self.kept)
+        total = len(chains) * self.n_draws
+        picks = np.linspace(0, total - 1, min(total, PREDICTION_DRAWS)).round().astype(int)
+        where = chains[picks // self.n_draws], picks % self.n_draws
+        states = reorder(self.states[where], self.order[where], self.target.d)
+        return Predictor(self.target.frame, states, self.target.count)
 
     def _parameters(self, states: Array) -> dict[str, Array]:
         """The paper's parameters in the data's units, with the free scale set by |Delta| = 1."""

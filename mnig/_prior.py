@@ -23,7 +23,9 @@ class Prior:
         ``delta**a0 * exp(a0*delta*gamma - a3*gamma**2 - a4*delta**2)``, which needs
         ``4*a3*a4 > a0**2``. Smaller a3 and a4 allow lighter tails.
     kappa_mu, kappa_b : float
-        mu and b = Delta beta are normal, with mean 0 and covariance Delta / kappa.
+        mu and b = Delta beta are normal, with mean 0 and covariance Delta / kappa. kappa_b
+        defaults to 0.5; for the diagonal family to 10, which keeps extreme skew from standing
+        in for the correlations that the family leaves out.
     df : float, optional
         nu0 in Delta ~ IW(nu0, Lambda); above d - 1. Default: d + 2.
     scale : float or (d, d) array, optional
@@ -43,7 +45,7 @@ class Prior:
     a3: float = 0.25
     a4: float = 0.25
     kappa_mu: float = 0.01
-    kappa_b: float = 0.5
+    kappa_b: float | None = None
     df: float | None = None
     scale: Any = None
     scale_df: float | None = None
@@ -55,8 +57,10 @@ class Prior:
         def keep(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
-        for name in ("concentration", "a3", "a4", "kappa_mu", "kappa_b", "df", "scale_df"):
-            if not (name.endswith("df") and getattr(self, name) is None):
+        for name in ("concentration", "a3", "a4", "kappa_mu"):
+            keep(name, _moderate(name, getattr(self, name)))
+        for name in ("kappa_b", "df", "scale_df"):
+            if getattr(self, name) is not None:
                 keep(name, _moderate(name, getattr(self, name)))
         keep("a0", float(finite("Prior.a0", self.a0, ())))
         if not 0 <= self.a0 < 2 * np.sqrt(self.a3 * self.a4):

@@ -12,6 +12,7 @@ from mnig._criteria import CRITERIA
 from mnig._distributions import Mixture
 from mnig._engine import Engine
 from mnig._frame import Frame
+from mnig._merge import Populations, merge
 from mnig._posterior import Posterior
 from mnig._predict import Predictor
 from mnig._study import Study
@@ -20,8 +21,6 @@ from mnig._target import Key
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from mnig._merge import Populations
 
 COPIES_OF_DRAWS = 6  # at the peak, while they are relabelled and mapped to the data's units
 
@@ -115,6 +114,11 @@ class Fit:
         return _report.notes(self._study, self._key)
 
     @property
+    def metadata(self) -> dict[str, Any]:
+        """A dict for your own notes, saved with the fit as JSON."""
+        return self._study.metadata
+
+    @property
     def labels(self) -> Any:
         """Each fitted row's most probable component; equal to ``predict(X)``."""
         return self._of_fitted_rows("labels")
@@ -124,14 +128,21 @@ class Fit:
         """Each fitted row's membership probabilities; equal to ``predict_proba(X)``."""
         return self._of_fitted_rows("probabilities")
 
-    def _of_fitted_rows(self, what: str) -> Any:
+    def _of_fitted_rows(self, what: str, merged: Predictor | None = None) -> Any:
         kept = self._study.candidates[self._key].kept_rows
-        if what == "labels" and what not in kept and "probabilities" in kept:
-            kept[what] = kept["probabilities"].argmax(axis=1)
-        if what not in kept:
+        if merged is None and what in kept:
+            return kept[what]
+        if "probabilities" in kept:
+            shares = (
+                kept["probabilities"] if merged is None else kept["probabilities"] @ merged.members
+            )
+            result = shares.argmax(axis=1) if what == "labels" else shares
+        else:
             table = self._study.rows(f"For its {what}, call predict or predict_proba on the data.")
-            kept[what] = self._apply(self._posterior.predictor, what, table)
-        return kept[what]
+            result = self._apply(merged or self._posterior.predictor, what, table)
+        if merged is None:
+            kept[what] = result
+        return result
 
     def _apply(self, predictor: Predictor, what: str, table: Table) -> Any:
         return table.apply(getattr(predictor, what), predictor.run_rows, self._study.n_jobs)
@@ -230,10 +241,8 @@ class Fit:
         study.table = table
         return self
 
-    def merge(self, n_clusters: int | None = None) -> "Populations":
+    def merge(self, n_clusters: int | None = None) -> Populations:
         """Join overlapping components into `n_clusters` populations; None chooses the number."""
-        from mnig._merge import merge
-
         return merge(self, n_clusters)
 
     def save(self, path: str | os.PathLike[str]) -> None:

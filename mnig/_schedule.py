@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mnig._chain import Chain, new_stream
+from mnig._criteria import NEAR_TIE
 from mnig._engine import Engine
 from mnig._posterior import MIN_ESS, Posterior
 from mnig._problem import Problem
@@ -15,8 +16,8 @@ from mnig._target import Key, Target
 from mnig._warmup import warm_up
 
 MIN_DRAWS = 8
-CONTENDER = 10.0  # candidates this close to the best criterion are run to convergence
-RIVAL_SHARE = 4  # those behind the leader stop at max_draws over this
+CONTENDER = 10.0  # candidates this close to the best criterion get the thorough run
+RIVAL_SHARE = 4  # near ties are extended too, to max_draws over this
 DRAW_BYTES = 2**27  # the default max_draws keeps a candidate's states within this
 CHAINS = 2  # the first name of the chains' random streams
 
@@ -114,10 +115,12 @@ class Schedule:
         """Warm the chains up, and replace the candidates' draws with new ones."""
         options, levels = self.options, self.problem.levels
         large, auto = len(levels) > 1, options.sampler == "auto"
-        tune = auto and (thorough or large)
+        tune = auto and thorough
         warmup = options.warmup
         if warmup is None:
-            warmup = (200 if auto else 500) if thorough else 60 if self.searching else 300
+            warmup = 60 if self.searching else 300
+            if thorough:
+                warmup = (140 if large else 200) if auto else 500
         if thorough and len(levels) > 2:  # small clusters need more rows to shape the move
             levels = levels[1:]
         # A short run on many rows can share one climb among chains that share a start.
@@ -142,8 +145,6 @@ class Schedule:
                 self._fail({key: next(r for r in results if isinstance(r, str))})
                 continue
             ready += [replace(ready[0], stream=chain.stream) for chain in chains[len(ready) :]]
-            if not thorough:
-                ready = [replace(chain, basis=None, sweeps=1.0) for chain in ready]
             target = self.problem.target(key)
             work[key] = target, ready, self._draws(target, ready, thorough)
         self._sample(work, append=False)
@@ -167,17 +168,19 @@ class Schedule:
     def _limit(self, key: Key) -> int:
         posterior = self._of(key)
         cost = self._cost(posterior.target, posterior.chains)
-        default = min(_affordable(10, cost, 400, 20_000), self._room(posterior.target))
+        seconds = min(3 + self.study.n / 400, 30)  # a chain's budget; more data earn more patience
+        default = min(_affordable(seconds, cost, 400, 20_000), self._room(posterior.target))
         return self.options.max_draws or default
 
     def _extend(self, close: list[Key]) -> bool:
-        """Lengthen the contenders that have not converged; return whether any was."""
+        """Lengthen the leader and its near ties where they have not converged; return whether any was."""
         work = {}
         for key in close:
             posterior = self._of(key)
             have = posterior.n_draws
             room = self._limit(key) // (1 if key == close[0] else RIVAL_SHARE) - have
-            if room > 0 and not posterior.converged:
+            behind = self.study.score(key) - self.study.score(close[0])
+            if room > 0 and behind < NEAR_TIE and not posterior.converged:
                 growth = np.clip(1.25 * MIN_ESS / posterior.health.ess.min() - 1, 0.3, 2)
                 work[key] = posterior.target, posterior.chains, min(room, int(growth * have) + 1)
         self._sample(work, append=True)
@@ -186,7 +189,7 @@ class Schedule:
     def _sample(self, work: dict[Key, tuple[Target, list[Chain], int]], append: bool) -> None:
         total = sum(len(chains) * draws for _, chains, draws in work.values())
         self.engine.stage(f"{'extending' if append else 'sampling'} {_describe(list(work))}", total)
-        self._fail(self.study.sample(self.engine, self.problem.table, work, append))
+        self._fail(self.study.sample(self.engine, self.problem.levels[-1], work, append))
 
 
 def _describe(keys: list[Key]) -> str:

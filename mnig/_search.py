@@ -16,7 +16,6 @@ from mnig._core.likelihood import average
 from mnig._criteria import bounds
 from mnig._engine import Engine
 from mnig._problem import Problem
-from mnig._table import LocalTable
 from mnig._target import Key, Parts
 
 HEAT, SECOND_HEAT, FINAL = 24, 40, 120  # sweeps in each round
@@ -45,7 +44,7 @@ def moved_share(a: Array, b: Array, count: int) -> float:
 class Search:
     def __init__(self, engine: Engine, problem: Problem, entropy: int) -> None:
         self.engine, self.problem, self.entropy = engine, problem, entropy
-        self.sample = LocalTable(problem.values)
+        self.sample = problem.sample
         self.points = {flag: problem.frame(flag).whiten(problem.values) for flag in (False, True)}
         self.found: dict[Key, list[Start]] = {}
         self._tried: dict[Key, set[bytes]] = {}

@@ -1,6 +1,6 @@
 """All the candidates of one call to `fit`, with what they share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ class Study:
     n_jobs: int | None
     table: Table | None
     notes: list[str]
+    metadata: dict[str, Any] = field(default_factory=dict)
     candidates: dict[Key, Candidate] = field(default_factory=dict)
     skipped: dict[Key, str] = field(default_factory=dict)  # "pruned", or "failed: " and why
     rivals: dict[Key, str] = field(default_factory=dict)
@@ -115,10 +116,16 @@ class Study:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 posterior = Posterior.relabelled(target, chains, states, logliks, self.relabel)
+                loglik = loglik_at(engine, table, target, posterior.estimate)
+                # An average that fits worse than the draws do lies between modes.
+                if loglik < logliks[posterior.kept].mean():
+                    for estimate in posterior.local_estimates():
+                        local = loglik_at(engine, table, target, estimate)
+                        if local > loglik:
+                            loglik, posterior = local, replace(posterior, estimate=estimate)
                 _ = posterior.model
         except (FloatingPointError, ValueError) as error:
             return f"the draws are degenerate ({error})"
-        loglik = loglik_at(engine, table, target, posterior.estimate)
         if not np.isfinite(loglik):
             return "the point estimate has no finite log-likelihood"
         scores = _criteria.from_estimate(loglik, target.n_parameters, self.n)

@@ -72,6 +72,7 @@ class Target:
         self.key, self.frame, self.prior = key, frame, prior
         self.count, self.structure, self.skew = key
         self.d = d = len(frame.origin)
+        self.kappa_b = prior.kappa_b or (10.0 if self.structure == "diag" else 0.5)
         self.df = d + 2.0 if prior.df is None else prior.df
         self.scale_df = d + 1.0 if prior.scale_df is None else prior.scale_df
         if np.ndim(prior.scale):

@@ -144,7 +144,7 @@ def sweep(
     """
     (n, d), count = y.shape, len(state.weights)
     H = np.zeros((d, d)) if smoothing is None else smoothing
-    df, h = prior.df or d + 2, prior.scale_df or d + 1
+    df, h, kappa_b = prior.df or d + 2, prior.scale_df or d + 1, prior.kappa_b or 0.5
 
     # The pass: z with u integrated out, then u given z.
     terms = [_density(y, *part, H) for part in zip(*state[1:6], strict=True)]  # type: ignore[call-arg]
@@ -169,7 +169,7 @@ def sweep(
             delta = np.sqrt(rng.gamma(A0 / 2 + 1) / (A4 - A0**2 / (4 * A3)))
             gamma = rng.normal(A0 * delta / (2 * A3), np.sqrt(1 / (2 * A3)))
 
-        K = np.array([[prior.kappa_mu + inverse.sum(), N], [N, prior.kappa_b + ug.sum()]])
+        K = np.array([[prior.kappa_mu + inverse.sum(), N], [N, kappa_b + ug.sum()]])
         T = np.stack([inverse, np.ones(N)]) @ rows
         M = np.linalg.solve(K, T)
         B = state.scale + (rows.T * inverse) @ rows + H * inverse.sum()

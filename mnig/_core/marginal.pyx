@@ -141,6 +141,14 @@ cdef class Marginal:
             self.encode(&states[s, 0], &out[s, 0])
         return np.asarray(out)
 
+    def state_at(self, const double[::1] template, const double[::1] point):
+        """Return the state with these coordinates, and the template's shared scale."""
+        require("template", template.shape[0], state_size(self.model.d, self.model.count))
+        require("point", point.shape[0], self.size)
+        cdef double[::1] state = np.array(template)
+        self.decode(&point[0], &state[0])
+        return np.asarray(state)
+
     def gradients(self, const double[::1] template, const double[:, ::1] points):
         """Return the log density and its gradient at each point; `template` is any state."""
         require("template", template.shape[0], state_size(self.model.d, self.model.count))

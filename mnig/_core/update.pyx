@@ -43,7 +43,7 @@ cdef class Model:
         prior = target.prior
         self.concentration, self.fix_scale = prior.concentration, prior.fix_scale
         self.a0, self.a3, self.a4 = prior.a0, prior.a3, prior.a4
-        self.kappa_mu, self.kappa_b = prior.kappa_mu, prior.kappa_b
+        self.kappa_mu, self.kappa_b = prior.kappa_mu, target.kappa_b
         self.df, self.scale_df = target.df, target.scale_df
         self.scale_rate, self.smoothing = target.scale_rate, target.frame.smoothing
         require("scale_rate", self.scale_rate.size, self.d * self.d)

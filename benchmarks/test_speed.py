@@ -1,0 +1,87 @@
+"""Sweeps, GIG draws and whole fits against their peers, on one thread.
+
+pytest benchmarks/test_speed.py
+
+Each benchmark alternates the two sides, so that both meet the same noise. The last table
+gives the ratio of their best times, and the median of the ratios round by round.
+"""
+
+import numpy as np
+import pytest
+from common import BareChain, gaussian_search, one_thread, separated, timed
+from scipy import stats
+from sklearn.mixture import GaussianMixture
+
+import mnig
+from mnig._engine import Engine
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+one_thread()
+
+
+@pytest.fixture
+def race(benchmark, ratios):
+    def race(name, ours, theirs, rounds, repeats=1, peer_repeats=1):
+        """`ours` does the work `repeats` times a call, and `theirs` `peer_repeats` times."""
+        peer = []
+        benchmark.pedantic(ours, setup=lambda: peer.append(timed(theirs)[0]), rounds=rounds)
+        ratios[name] = np.array(benchmark.stats.stats.data) / repeats, np.array(peer) / peer_repeats
+
+    return race
+
+
+def chain_for(n, d, count):
+    if n == 1000:
+        data = mnig.datasets.simulation1(rng=0)
+        X, labels = data.X, data.labels
+    else:
+        X, labels = separated(d, count).rvs(n, rng=0)
+    return X, BareChain(X, labels, Engine(1))
+
+
+@pytest.mark.parametrize("d, count", [(4, 3), (5, 3), (10, 10)])
+def test_sweep_against_em(race, d, count):
+    X, chain = chain_for(100_000, d, count)
+    model = GaussianMixture(count, tol=0, max_iter=2, warm_start=True, random_state=0).fit(X)
+
+    def iteration():  # the body of GaussianMixture.fit's loop, without its checks and last E-step
+        model._m_step(X, model._e_step(X)[1])
+
+    name = f"Sweep; scikit-learn EM iteration; n = 100,000, d = {d}, G = {count}"
+    race(name, lambda: chain.sweep(10), iteration, rounds=20, repeats=10)
+
+
+@pytest.mark.parametrize("n, d, count", [(1000, 2, 2), (100_000, 4, 3)])
+def test_sweep_against_reference(race, n, d, count):
+    X, chain = chain_for(n, d, count)
+    y, state = chain.target.frame.whiten(X), chain.reference_state()
+    rng, prior, times = np.random.default_rng(0), mnig.Prior(), 1 + 20_000 // n
+
+    def reference():
+        for _ in range(times):
+            mnig.reference.sweep(y, state, prior, rng)
+
+    name = f"Sweep; `mnig.reference`; n = {n:,}, d = {d}, G = {count}"
+    race(name, lambda: chain.sweep(10 * times), reference, 20, 10 * times, times)
+
+
+def test_gig_against_scipy(race):
+    rng, size = np.random.default_rng(0), 200_000
+    lam, chi, psi = rng.uniform(-3, 3, size), rng.gamma(2, 2, size), rng.gamma(2, 1, size)
+    race(
+        "200,000 GIG draws, parameters changing; SciPy, fixed",
+        lambda: mnig.random.gig(lam, chi, psi, rng=rng),
+        lambda: stats.geninvgauss.rvs(-1.5, 2.0, size=size, random_state=rng),
+        rounds=20,
+    )
+
+
+def test_whole_fit_against_bic_search(race):
+    X = mnig.datasets.simulation1(rng=0).X
+    ours, theirs = iter(range(10)), iter(range(10))
+    race(
+        "Default fit of simulation 1, G = 1 to 5; scikit-learn's BIC search",
+        lambda: mnig.fit(X, range(1, 6), n_jobs=1, rng=next(ours)).labels,
+        lambda: gaussian_search(X, range(1, 6), next(theirs)).predict(X),
+        rounds=10,
+    )

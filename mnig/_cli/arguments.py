@@ -1,0 +1,141 @@
+"""The flags."""
+
+import argparse
+import dataclasses
+import json
+import re
+from typing import Any, NoReturn
+
+import mnig
+from mnig._checks import MAX_COMPONENTS
+from mnig._criteria import CRITERIA
+from mnig._target import STRUCTURES
+
+# The options of mnig.fit that a flag of the same name passes on unchanged.
+PASSED_ON = (
+    *("n_components", "chains", "warmup", "draws", "max_draws", "sampler", "relabel", "prior"),
+    *("criterion", "structure", "skew", "n_jobs", "checkpoint", "progress", "rng"),
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous when a flag is added.
+        super().__init__(**options, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mnig: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _components(text: str) -> list[int]:
+    counts: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d+)\s*(?:[-:]\s*(\d+)\s*)?", part)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= MAX_COMPONENTS:
+            raise argparse.ArgumentTypeError(
+                f"expected counts from 1 to {MAX_COMPONENTS}, such as 3, 1-5 or 2,4, not {text!r}"
+            )
+        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return counts
+
+
+def _whole(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
+def _merge(text: str) -> int | str:
+    return text if text in ("auto", "none") else _whole(text)
+
+
+def _skew(text: str) -> bool | str:
+    options: dict[str, bool | str] = {"yes": True, "true": True, "no": False, "false": False}
+    if text.lower() not in (*options, "auto"):
+        raise argparse.ArgumentTypeError(f"expected yes, no or auto, not {text!r}")
+    return options.get(text.lower(), "auto")
+
+
+def _delimiter(text: str) -> str:
+    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+    if len(text) != 1 or text in '"\r\n':
+        raise argparse.ArgumentTypeError(f"expected one character, tab or space, not {text!r}")
+    return text
+
+
+def _prior(text: str) -> mnig.Prior:
+    names = [field.name for field in dataclasses.fields(mnig.Prior)]
+    try:
+        return mnig.Prior(**json.loads("{" + re.sub(r"(\w+)\s*=", r'"\1":', text) + "}"))
+    except (json.JSONDecodeError, TypeError):
+        raise argparse.ArgumentTypeError(
+            f"expected NAME=VALUE pairs, such as a3=0.1,fix_scale=true, from {', '.join(names)}"
+        ) from None
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="delimited text, .xlsx, .parquet, .npy or .fcs"
+    )
+    add = parser.add_argument_group("reading and writing").add_argument
+    add("--columns", metavar="A,B", help="names or positions from 1 (default: the numeric ones)")
+    add("--truth", metavar="COLUMN", help="known groups, to score the clusters by ARI")
+    add("--drop-missing", action="store_true", help="leave out rows with a missing value")
+    add("--output", metavar="OUT.csv", help="write the rows with their clusters and probabilities")
+    add("--plot", metavar="FIG.png", help="draw the clusters")
+    add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: detected)")
+    add("--encoding", help="such as cp1250 (default: detected)")
+    add("--header-line", type=_whole, metavar="N", help="0 for no header (default: detected)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model").add_argument
+    add("--components", dest="n_components", type=_components, metavar="1-5", help="default: 1-9")
+    add("--structure", choices=[*STRUCTURES, "auto"], help="of the dispersions (default: full)")
+    add("--skew", type=_skew, metavar="{yes,no,auto}", help="default: yes")
+    add("--criterion", choices=CRITERIA, help="default: bic")
+    add("--prior", type=_prior, metavar="NAME=VALUE,...", help="fields of mnig.Prior")
+    add("--arcsinh", type=float, metavar="COFACTOR", help="fit arcsinh(x / COFACTOR)")
+    add = parser.add_argument_group("sampling").add_argument
+    add("--seed", dest="rng", type=_whole, metavar="N", help="for a repeatable result")
+    add("--chains", type=int, metavar="N", help="default: 3")
+    add("--warmup", type=int, metavar="N", help="draws that each chain discards")
+    add("--draws", type=int, metavar="N", help="draws that each chain keeps at first")
+    add("--max-draws", type=int, metavar="N", help="extend unconverged chains up to this")
+    add("--sampler", choices=["auto", "gibbs", "paper"], help="default: auto")
+    add("--init", default="search", help="search (default), kmeans, or a column of labels")
+    add("--relabel", choices=["pivot", "weights"], help="default: pivot")
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
+    add("--checkpoint", metavar="PATH", help="record progress here; the same command resumes")
+    add("--save", metavar="FIT.npz", help="save the fit, for predict and summary")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="mnig", description=mnig.__doc__)
+    top.add_argument("--version", action="version", version=f"mnig {mnig.__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    fit = commands.add_parser("fit", help="cluster the rows of a file")
+    predict = commands.add_parser("predict", help="assign rows to a saved fit's clusters")
+    summary = commands.add_parser("summary", help="report a saved fit and its parameters")
+    for command in (predict, summary):
+        command.add_argument("fit", metavar="FIT.npz", help="written by `mnig fit --save`")
+    for command in (fit, predict):
+        _add_table(command)
+    _add_model(fit)
+    summary.add_argument("--level", type=float, default=0.95, help="of the credible intervals")
+    for command in (fit, predict, summary):
+        command.add_argument("--json", action="store_true", help="print the result as JSON")
+        command.add_argument(
+            "--merge",
+            nargs="?",
+            const="auto",
+            type=_merge,
+            metavar="N",
+            help="join overlapping components into N populations; without N, choose how many",
+        )
+    return top

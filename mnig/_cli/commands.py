@@ -1,0 +1,189 @@
+"""`mnig fit`, `mnig predict` and `mnig summary`."""
+
+import io
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mnig
+from mnig._checks import Array, positive
+from mnig._cli import arguments, reading, writing
+from mnig._cli.choosing import Chosen, choose
+from mnig._extras import require
+from mnig._files import replacing, require_writable
+
+Result = tuple[list[str], dict[str, Any]]  # paragraphs for a person, and the same for a script
+
+
+def _check_paths(args: Namespace) -> None:
+    """Find every reason why an output could not be written, before any work is done."""
+    inputs = {name: vars(args).get(key) for name, key in (("FILE", "file"), ("FIT.npz", "fit"))}
+    outputs = {f"--{key}": vars(args).get(key) for key in ("output", "save", "plot", "checkpoint")}
+    paths = {name: path for name, path in (inputs | outputs).items() if path is not None}
+    for (one, a), (other, b) in combinations(paths.items(), 2):
+        both_exist = os.path.exists(a) and os.path.exists(b)
+        if os.path.samefile(a, b) if both_exist else os.path.realpath(a) == os.path.realpath(b):
+            raise ValueError(f"{other} is the same file as {one}, {a}. Give it another name.")
+    for name in paths.keys() & outputs.keys():
+        require_writable(paths[name])
+    if Path(args.output or "").suffix.lower() in (".xlsx", ".xls", ".parquet", ".npy", ".fcs"):
+        raise ValueError(f"--output writes CSV, but is named {args.output}. End it in .csv.")
+    if args.plot:
+        kinds = require("matplotlib.figure", "plot").Figure().canvas.get_supported_filetypes()
+        if Path(args.plot).suffix[1:].lower() not in kinds:
+            raise ValueError(f"--plot {args.plot} must end in .png, .pdf or .svg.")
+
+
+def _clusters(fit: mnig.Fit, merge: int | str | None) -> Any:
+    merge = fit.metadata.get("merge") if merge is None else merge
+    if merge in (None, "none"):
+        return fit
+    # Fewer components than were asked for need no merging, and should not waste the fit.
+    return fit.merge(None if merge == "auto" else min(int(str(merge)), fit.n_components))
+
+
+def _describe(fit: mnig.Fit, clusters: Any, as_json: bool) -> Result:
+    paragraphs, model = [str(fit)], fit.model
+    fields = ("n_components", "structure", "skew", "criterion", "columns", "loglik", "bic")
+    data = {name: getattr(fit, name) for name in (*fields, "converged", "notes")}
+    data["components"] = [
+        {"weight": weight, "mean": part.mean().tolist()}
+        | {
+            k: np.asarray(getattr(part, k)).tolist()
+            for k in ("mu", "beta", "gamma", "delta", "dispersion")
+        }
+        for weight, part in zip(model.weights, model.components, strict=True)
+    ]
+    if as_json:
+        data["selection"] = _records(fit.selection)
+    if clusters is not fit:
+        paragraphs.append(str(clusters))
+        data["populations"] = clusters.members
+    return paragraphs, data
+
+
+def _records(table: Any) -> list[dict[str, Any]]:
+    return json.loads(table.to_json(orient="records", double_precision=15))
+
+
+def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Result:
+    """Label the rows, and write what was asked for."""
+    sheet, X = chosen.sheet, chosen.X
+    to_screen = args.command == "predict" and not (args.output or args.json)
+    if args.output or to_screen:
+        probabilities = clusters.predict_proba(X)
+        labels: Array = probabilities.argmax(axis=1)
+        if to_screen:
+            writing.write_table(sys.stdout, sheet, chosen.complete, probabilities)
+        else:
+            with replacing(args.output) as file:
+                encoding = "utf-8-sig" if writing.needs_mark(sheet) else "utf-8"
+                text = io.TextIOWrapper(file, encoding, newline="")
+                writing.write_table(text, sheet, chosen.complete, probabilities)
+                text.detach()
+    else:
+        labels = clusters.labels if args.command == "fit" else clusters.predict(X)
+
+    sizes = np.bincount(labels, minlength=len(getattr(clusters, "members", fit.model.weights)))
+    lines = ["Rows in each cluster: " + ", ".join(f"{size:,}" for size in sizes)]
+    data: dict[str, Any] = {"sizes": sizes.tolist()}
+    if args.json and args.command == "predict":
+        found = iter(labels.tolist())
+        data["labels"] = [next(found) if known else None for known in chosen.complete]
+    if chosen.truth is not None:
+        truth, present = chosen.truth
+        data["ari"] = mnig.adjusted_rand_index(labels[present], truth[present])
+        lines.append(f"Adjusted Rand index with {args.truth}: {data['ari']:.3f}")
+    if args.plot:
+        figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
+        if X.shape[1] <= 2:
+            mnig.plot.contour(fit, X, labels=labels, ax=figure.subplots())
+        else:
+            figure.set_size_inches(2 + 1.8 * min(X.shape[1], 8), 1.2 + 1.8 * min(X.shape[1], 8))
+            mnig.plot.pairs(fit, X, labels=labels, fig=figure)
+        with replacing(args.plot) as file:
+            figure.savefig(file, format=Path(args.plot).suffix[1:].lower(), dpi=150)
+    return ["\n".join(lines)], data
+
+
+def _fit(args: Namespace) -> list[Result]:
+    if args.merge == 0:
+        raise ValueError("--merge must be at least 1.")
+    cofactor = None if args.arcsinh is None else positive("--arcsinh", args.arcsinh)
+    _check_paths(args)
+    chosen = choose(reading.read(args), args, None, cofactor)
+    if not args.json:
+        print(chosen.describe()[0][0], end="\n\n", flush=True)
+    options = {name: getattr(args, name) for name in arguments.PASSED_ON}
+    with warnings.catch_warnings():  # the report repeats them
+        warnings.simplefilter("ignore", mnig.ConvergenceWarning)
+        warnings.simplefilter("ignore", mnig.DataWarning)
+        fit = mnig.fit(
+            chosen.X, init=chosen.init, **{k: v for k, v in options.items() if v is not None}
+        )
+    fit.metadata.update(arcsinh=cofactor, merge=args.merge, header=chosen.sheet.header is not None)
+    if args.save:
+        fit.save(args.save)
+    clusters = _clusters(fit, args.merge)
+    return [
+        ([], chosen.describe()[1]),
+        _describe(fit, clusters, args.json),
+        _assign(args, fit, clusters, chosen),
+    ]
+
+
+def _predict(args: Namespace) -> list[Result]:
+    _check_paths(args)
+    fit = mnig.load(args.fit)
+    chosen = choose(reading.read(args), args, fit, fit.metadata.get("arcsinh"))
+    return [chosen.describe(), _assign(args, fit, _clusters(fit, args.merge), chosen)]
+
+
+def _summary(args: Namespace) -> list[Result]:
+    fit = mnig.load(args.fit)
+    table = fit.summary(args.level)
+    formats = dict.fromkeys(table, "{:.5g}".format) | {
+        "rhat": "{:.3f}".format,
+        "ess": "{:.0f}".format,
+    }
+    parameters = (
+        [table.to_string(formatters=formats)],
+        {"parameters": _records(table.reset_index())},
+    )
+    return [_describe(fit, _clusters(fit, args.merge), args.json), parameters]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = arguments.parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        results = {"fit": _fit, "predict": _predict, "summary": _summary}[args.command](args)
+        if args.json:
+            print(json.dumps({k: v for _, data in results for k, v in data.items()}, indent=2))
+        else:
+            table_on_screen = args.command == "predict" and not args.output
+            text = "\n\n".join(paragraph for paragraphs, _ in results for paragraph in paragraphs)
+            print(text, file=sys.stderr if table_on_screen else sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("mnig: interrupted", file=sys.stderr)
+        return 130
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        message = str(error) or "out of memory"
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}."
+        print(f"mnig: error: {message}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,130 @@
+"""A scikit-learn estimator. Needs the `sklearn` extra."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from mnig._checks import Array, integer
+from mnig._extras import require
+from mnig._fit import fit
+from mnig._prior import Prior
+
+require("sklearn", "sklearn")
+from sklearn.base import BaseEstimator, DensityMixin  # noqa: E402
+from sklearn.utils import check_random_state  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["MNIGMixture"]
+
+
+class MNIGMixture(DensityMixin, BaseEstimator):
+    """A Bayesian MNIG mixture with the interface of `sklearn.mixture.GaussianMixture`.
+
+    The parameters are those of `mnig.fit`, except that `n_components` defaults to 1, and that
+    `random_state` is an int, a RandomState or None. Several counts, or None, choose by the
+    `criterion`. As elsewhere in scikit-learn, ``n_jobs=None`` is one thread and -1 is all.
+
+    Attributes
+    ----------
+    fit_ : mnig.Fit
+        The whole result, with its draws and diagnostics.
+    n_components_ : int
+    weights_, means_, covariances_ : arrays
+        Of each component of the point estimate.
+    converged_ : bool
+    n_iter_ : int
+        The draws of each chain.
+    """
+
+    def __init__(
+        self,
+        n_components: Any = 1,
+        *,
+        structure: str = "full",
+        skew: bool | str = True,
+        criterion: str = "bic",
+        chains: int = 3,
+        warmup: int | None = None,
+        draws: int | None = None,
+        max_draws: int | None = None,
+        sampler: str = "auto",
+        init: Any = "search",
+        relabel: str = "pivot",
+        prior: Prior | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        self.structure = structure
+        self.skew = skew
+        self.criterion = criterion
+        self.chains = chains
+        self.warmup = warmup
+        self.draws = draws
+        self.max_draws = max_draws
+        self.sampler = sampler
+        self.init = init
+        self.relabel = relabel
+        self.prior = prior
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _seed(self) -> Any:
+        if isinstance(self.random_state, int | np.integer | np.random.Generator):
+            return self.random_state
+        return check_random_state(self.random_state).randint(2**31, size=4)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the mixture; y is ignored."""
+        X = validate_data(self, X, dtype=[np.float64, np.float32], ensure_min_samples=2)
+        options = self.get_params(deep=False) | {"n_jobs": self.n_jobs or 1}
+        del options["random_state"]
+        self.fit_ = fit(X, **options, progress=False, rng=self._seed())
+        model = self.fit_.model
+        self.n_components_, self.converged_ = model.n_components, self.fit_.converged
+        self.n_iter_ = self.fit_.draws["loglik"].shape[1]
+        self.weights_ = np.array(model.weights)
+        self.means_ = np.array([component.mean() for component in model.components])
+        self.covariances_ = np.array([component.cov() for component in model.components])
+        return self
+
+    def _rows(self, X: Any) -> Array:
+        check_is_fitted(self, "fit_")
+        return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+
+    def fit_predict(self, X: Any, y: Any = None) -> Array:
+        """Fit the mixture, and return each row's most probable component."""
+        return self.fit(X).fit_.labels
+
+    def predict(self, X: Any) -> Array:
+        """Each row's most probable component."""
+        X = self._rows(X)
+        return self.fit_.predict(X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each row's membership probabilities."""
+        X = self._rows(X)
+        return self.fit_.predict_proba(X)
+
+    def score_samples(self, X: Any) -> Array:
+        """Each row's log density."""
+        X = self._rows(X)
+        return self.fit_.logpdf(X)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean log density."""
+        return float(self.score_samples(X).mean())
+
+    def bic(self, X: Any) -> float:
+        """BIC of the plain density on X. Lower is better."""
+        logs = self.score_samples(X)
+        return float(-2 * logs.sum() + self.fit_.n_parameters * np.log(len(logs)))
+
+    def aic(self, X: Any) -> float:
+        """AIC of the plain density on X. Lower is better."""
+        return float(-2 * self.score_samples(X).sum() + 2 * self.fit_.n_parameters)
+
+    def sample(self, n_samples: int = 1) -> tuple[Array, Array]:
+        """Draw rows and their components from the point estimate."""
+        check_is_fitted(self, "fit_")
+        return self.fit_.model.rvs(integer("n_samples", n_samples, 1), rng=self._seed())

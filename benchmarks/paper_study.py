@@ -10,10 +10,10 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
-from common import gaussian_search, one_thread, print_table, standardised
 from scipy.optimize import linear_sum_assignment
 
 import mnig
+from common import gaussian_search, one_thread, print_table, standardised
 from mnig import datasets
 
 NAMES = ("gamma", "delta", "mu", "beta", "dispersion")

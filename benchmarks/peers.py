@@ -12,11 +12,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import peer_data
-from common import gaussian_search, one_thread, print_table, standardised, timed
 from studenttmixture import EMStudentMixture
 
 import mnig
+import peer_data
+from common import gaussian_search, one_thread, print_table, standardised, timed
 
 COUNTS = range(1, 10)
 

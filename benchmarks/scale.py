@@ -14,9 +14,9 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-from common import BareChain, gaussian_search, one_thread, print_table, separated, timed
 
 import mnig
+from common import BareChain, gaussian_search, one_thread, print_table, separated, timed
 from mnig._engine import Engine
 
 MODEL = separated(4, 3)
@@ -52,10 +52,15 @@ def growth() -> None:
 
 def threads() -> None:
     data = rows(2_000_000)
+    alone = [BareChain(*data, Engine(1)) for _ in range(2)]
     with Engine(2) as engine:
-        one, two = seconds_a_sweep([BareChain(*data, Engine(1)), BareChain(*data, engine)], 20)
+        split = BareChain(*data, engine)
+        # Two chains that share nothing show what the machine's second core is worth.
+        ways = [alone[0].sweep, split.sweep, lambda k: engine.map(lambda c: c.sweep(k), alone)]
+        one, two, both = np.min([[timed(way, 2)[0] / 2 for way in ways] for _ in range(30)], axis=0)
     print(
-        f"\n2,000,000 rows: {1e3 * one:.0f} ms on one thread, {1e3 * two:.0f} on two: {one / two:.2f}"
+        f"\n2,000,000 rows: {1e3 * one:.0f} ms on one thread, {1e3 * two:.0f} on two: "
+        f"{one / two:.2f}. Two separate chains gain {2 * one / both:.2f}."
     )
 
 

@@ -8,11 +8,11 @@ gives the ratio of their best times, and the median of the ratios round by round
 
 import numpy as np
 import pytest
-from common import BareChain, gaussian_search, one_thread, separated, timed
 from scipy import stats
 from sklearn.mixture import GaussianMixture
 
 import mnig
+from common import BareChain, gaussian_search, one_thread, separated, timed
 from mnig._engine import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

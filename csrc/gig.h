@@ -9,8 +9,8 @@ typedef struct {
     vd a, log_a, b, log_b;
 } gig_shape;
 
-/* a phi(s). For |s| < 0.1, where the difference cancels, a Taylor series good to 1e-14. */
-INLINE vd excess(vd a, vd log_a, vd s)
+/* a phi(s) for any a and s. For |s| < 0.1, where it cancels, a Taylor series good to 1e-14. */
+static vd careful_excess(vd a, vd log_a, vd s)
 {
     static const double series[8] = {1. / 2,   1. / 6,    1. / 24,    1. / 120,
                                      1. / 720, 1. / 5040, 1. / 40320, 1. / 362880};
@@ -18,10 +18,24 @@ INLINE vd excess(vd a, vd log_a, vd s)
     return choose(less(vabs(s), splat(0.1)), a * s * s * POLYNOMIAL(series, s), direct);
 }
 
+/* a phi(s) and b phi(-s), to 1e-11. One exp serves both unless some lane is extreme. */
+INLINE void excesses(gig_shape f, vd s, vd *rising, vd *falling)
+{
+    if (lanes_of(less(splat(500), vmax(vabs(s), f.a + f.b)))) {
+        *rising = careful_excess(f.a, f.log_a, s);
+        *falling = careful_excess(f.b, f.log_b, -s);
+    } else {
+        const vd e = quick_exp2(LOG2_E * s);
+        *rising = f.a * (e - 1.0 - s);
+        *falling = f.b * (1.0 / e - 1.0 + s);
+    }
+}
+
 /* Where the tangent at `contact` > 0 reaches 0, and the area under its exponential beyond. */
 INLINE void tangent(gig_shape f, vd contact, double *edge, double *area)
 {
-    const vd rising = excess(f.a, f.log_a, contact), falling = excess(f.b, f.log_b, -contact);
+    vd rising, falling;
+    excesses(f, contact, &rising, &falling);
     const vd run = 1.0 / (rising - falling + (f.a + f.b) * contact);
     store(edge, contact - (rising + falling) * run);
     store(area, run);
@@ -62,23 +76,26 @@ static void gig_kernel(mnig_stream *stream, int n, const double *lam, const doub
         fill_uniform(stream, q.count, q.proposal);
         fill_uniform(stream, q.count, q.margin);
         fill_uniform(stream, q.count, height);
+        log_kernel(q.margin, q.count, q.margin);
+        log_kernel(height, q.count, height);
         EACH_VECTOR(i, q.count) {
             const int32_t *row = q.row + i;
             const vd low = -gather(left, row), low_area = gather(left_area, row);
             const vd high = gather(right, row), high_area = gather(right_area, row);
-            const vd tail = load(q.margin + i), depth = vlog(tail);
+            const vd depth = load(q.margin + i);
             vd s = low - low_area + load(q.proposal + i) * (low_area + high - low + high_area);
             const vu below = less(s, low), above = less(high, s);
             s = choose(below, low + low_area * depth, choose(above, high - high_area * depth, s));
             store(q.proposal + i, s);
-            store(height + i, load(height + i) * choose(below | above, tail, splat(1)));
+            store(height + i, load(height + i) + keep(below | above, depth));
         }
         EACH_VECTOR(i, q.count) {
             const int32_t *row = q.row + i;
-            const vd s = load(q.proposal + i);
-            const vd drop = excess(gather(a, row), gather(log_a, row), s) +
-                            excess(gather(b, row), gather(log_b, row), -s);
-            store(q.margin + i, vexp(-drop) - load(height + i));
+            const gig_shape f = {gather(a, row), gather(log_a, row), gather(b, row),
+                                 gather(log_b, row)};
+            vd rising, falling;
+            excesses(f, load(q.proposal + i), &rising, &falling);
+            store(q.margin + i, -(rising + falling) - load(height + i));
         }
     }
     EACH_VECTOR(i, n) {

@@ -4,6 +4,7 @@ import numbers
 import os
 import sys
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -175,11 +176,15 @@ def _to_float(array: Array, names: Names) -> Array:
         i, j = wrong[0] if wrong else (0, 0)
         raise _not_a_number(array[i, j].item(), i, column_name(names, j))
     for j, column in enumerate(array.T):
-        for i, cell in enumerate(column):
-            real = isinstance(cell, numbers.Number | np.bool_) and not np.iscomplexobj(cell)
-            if not real or isinstance(cell, np.timedelta64):
-                raise _not_a_number(cell, i, column_name(names, j))
+        others = {kind for kind in set(map(type, column)) if not _is_real(kind)}
+        if others:
+            i = next(i for i, cell in enumerate(column) if type(cell) in others)
+            raise _not_a_number(column[i], i, column_name(names, j))
     return array.astype(float)
+
+
+def _is_real(kind: type) -> bool:
+    return issubclass(kind, numbers.Real | Decimal | np.bool_) and kind is not np.timedelta64
 
 
 def _parses(text: Any) -> bool:

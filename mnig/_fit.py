@@ -129,12 +129,8 @@ def fit(
         choice("init", init, ("search", "kmeans"))
     else:
         init, counts = _start_labels(init, counts, chains, table.n)
-    require_room(
-        chains,
-        max(draws or MIN_DRAWS, max_draws or 0, warmup or 0),
-        max(counts, default=1),
-        table.d,
-    )
+    longest = max(draws or MIN_DRAWS, max_draws or 0, warmup or 0)
+    require_room(chains, longest, counts or range(1, DEFAULT_COMPONENTS + 1), table.d)
     problem = Problem(table, prior, counts, threads)
     most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // (table.d + 1)))
     structures = STRUCTURES if structure == "auto" else (structure,)

@@ -1,7 +1,7 @@
 """`Fit`: one candidate of a study, as users see it."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,11 +25,12 @@ if TYPE_CHECKING:
 COPIES_OF_DRAWS = 6  # at the peak, while they are relabelled and mapped to the data's units
 
 
-def require_room(chains: int, draws: int, count: int, d: int) -> None:
+def require_room(chains: int, draws: int, counts: Sequence[int], d: int) -> None:
+    components = sum(counts) + len(counts) + COPIES_OF_DRAWS * max(counts)
     _checks.require_memory(
-        8 * COPIES_OF_DRAWS * chains * draws * (count + 1) * (d + 2) ** 2,
-        f"{chains} chains of {draws:,} draws of {count} components in {d} dimensions",
-        "Lower draws, max_draws or warmup.",
+        8 * chains * draws * components * (d + 2) ** 2,
+        f"{chains} chains of {draws:,} draws of up to {max(counts)} components in {d} dimensions",
+        "Lower draws, max_draws or warmup, or try fewer n_components.",
     )
 
 
@@ -230,7 +231,7 @@ class Fit:
         """
         study, posterior = self._study, self._posterior
         draws = _checks.integer("draws", draws, 1)
-        require_room(len(posterior.chains), posterior.n_draws + draws, self.n_components, study.d)
+        require_room(len(posterior.chains), posterior.n_draws + draws, [self.n_components], study.d)
         table = study.rows("Pass the fitted data: fit.extend(draws, X).", X)
         work = {self._key: (posterior.target, posterior.chains, draws)}
         with Engine(study.n_jobs if n_jobs is None else n_jobs, progress=progress) as engine:

@@ -173,7 +173,7 @@ class Schedule:
         return self.options.max_draws or default
 
     def _extend(self, close: list[Key]) -> bool:
-        """Lengthen the leader and its near ties where they have not converged; return whether any was."""
+        """Lengthen the unconverged among the leader and its near ties; return whether any was."""
         work = {}
         for key in close:
             posterior = self._of(key)

@@ -72,7 +72,7 @@ class Search:
         return Start(run.chain, score, shares.argmax(axis=1), log_density, certainty)
 
     def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
-        starts = self.engine.map(lambda entry: self._run(*entry, sweeps), entries)
+        starts = self.engine.map(lambda entry: self._run(entry[0], entry[1], sweeps), entries)
         results: dict[Key, list[Start]] = {key: [] for key, _ in entries}
         for (key, _), start in zip(entries, starts, strict=True):
             if start is not None:
@@ -148,7 +148,7 @@ class Search:
             return len(families) > 1 and self._bounds(key, criterion)[0] > best
 
         def fading(key: Key) -> bool:
-            """Whether a family has grown worse at each of its last two counts, and is far behind."""
+            """Whether a family grew worse at each of its last two counts, and is far behind."""
             last = [key._replace(n_components=key.n_components - back) for back in (1, 2, 3)]
             if not all(other in self.found for other in last):
                 return last[0].n_components in searched and last[0] not in self.found

@@ -37,7 +37,8 @@ def save(fit: Fit, path: PathLike) -> None:
                 _ = Fit(study, key).probabilities
         _ = fit.labels
 
-    entries, arrays = [], {}
+    entries = []
+    arrays: dict[str, Array] = {}
     for number, (key, candidate) in enumerate(study.candidates.items()):
         posterior = candidate.posterior
         entries.append(

@@ -36,7 +36,7 @@ class Scan(NamedTuple):
 def _scan_block(block: Array) -> tuple[Array, Array, bytes]:
     columns = np.add(block.T, 0.0, dtype=float, order="C")  # adding 0 turns -0.0 into 0.0
     where = np.stack([columns.argmin(axis=1), columns.argmax(axis=1)])  # a NaN counts as both
-    return where, columns[np.arange(len(columns)), where], hashlib.sha256(columns).digest()
+    return where, columns[np.arange(len(columns)), where], hashlib.sha256(columns.data).digest()
 
 
 def pass_blocks(
@@ -44,7 +44,8 @@ def pass_blocks(
 ) -> Array:
     """Run the pass on a piece that begins at block `first`; `request` is (state, mode, key)."""
     row_pass = RowPass(Rows(piece, target.frame), target.count, block_rows, stop)
-    return row_pass.blocks(*request, first)
+    state, mode, key = request
+    return row_pass.blocks(state, mode, key, first)
 
 
 class Table(ABC):

@@ -6,9 +6,9 @@ import flowio
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import short_fit
 
 import mnig
+from helpers import short_fit
 from mnig._cli import arguments, reading
 from mnig._cli.choosing import choose
 from mnig._cli.commands import main

@@ -1,8 +1,8 @@
 import numpy as np
-import oracles
 import pytest
 from scipy import integrate, stats
 
+import oracles
 from mnig import MNIG, Mixture, reference
 
 ONE = MNIG([2, 5], [0.5, 0.5], 0.9, 0.9, [[2, -1], [-1, 1]])

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import GROUPS, short_fit, two_groups
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
 import mnig
+from helpers import GROUPS, short_fit, two_groups
 from mnig import adjusted_rand_index as ari
 from mnig import datasets
 from mnig._relabel import find_order, reorder

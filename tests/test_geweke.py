@@ -7,12 +7,12 @@ differences need no correction for autocorrelation.
 
 from dataclasses import replace
 
-import bare
 import numpy as np
-import oracles
 import pytest
 from scipy import stats
 
+import bare
+import oracles
 from mnig import Prior
 from mnig._frame import Frame
 from mnig._target import Key, Target

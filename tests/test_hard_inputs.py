@@ -11,9 +11,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import GROUPS, assert_same_draws, short_fit, two_groups
 
 import mnig
+from helpers import GROUPS, assert_same_draws, short_fit, two_groups
 from mnig import adjusted_rand_index as ari
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")

@@ -3,13 +3,13 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import GROUPS, short_fit, two_groups
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import mnig
+from helpers import GROUPS, short_fit, two_groups
 from mnig.sklearn import MNIGMixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")

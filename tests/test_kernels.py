@@ -5,14 +5,14 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import bare
 import mpmath as mp
 import numpy as np
-import oracles
 import pytest
 from scipy import stats
 
+import bare
 import mnig
+import oracles
 from mnig import Prior, reference
 from mnig._core import kernels
 from mnig._core.row_pass import Mode

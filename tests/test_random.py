@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from oracles import FALSE_ALARM, GigLaw
 from scipy import stats
 
 from mnig import reference
 from mnig.random import gig, gig_chain, mgig
+from oracles import FALSE_ALARM, GigLaw
 
 OMEGAS = [1e-200, 1e-8, 0.1, 1, 25, 1e10]
 LAMS = [-250, -1.5, -0.01, 0, 0.3, 0.75, 250]

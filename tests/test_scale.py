@@ -13,9 +13,9 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from helpers import assert_same_draws, short_fit, two_groups
 
 import mnig
+from helpers import assert_same_draws, short_fit, two_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 MODEL = mnig.datasets.simulation1(rng=0).model
@@ -132,9 +132,9 @@ def test_a_dask_array_without_a_cluster(local):
 def client():
     # With worker processes and an explicit host, Dask binds and resolves only this address.
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
-        with Client(cluster) as client:
-            yield client
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options)
+    with cluster, Client(cluster) as client:
+        yield client
 
 
 def test_dask_gives_the_same_draws(client, local):

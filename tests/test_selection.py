@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import GROUPS, short_fit, two_groups
 from scipy import special
 
 import mnig
+from helpers import GROUPS, short_fit, two_groups
 from mnig import adjusted_rand_index as ari
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_draws, short_fit, two_groups
 
 import mnig
+from helpers import assert_same_draws, short_fit, two_groups
 
 DATA = Path(__file__).parent / "data"
 B = two_groups()

@@ -36,13 +36,12 @@ class Chosen:
 
 
 def _check_for_totals(sheet: Sheet, X: Array, complete: Array) -> None:
-    if sheet.lines is not None and len(X) > 10 and X[-1].any():
-        if (
-            np.allclose(X[-1], X[:-1].sum(axis=0), rtol=1e-4, atol=0)
-            and (np.abs(X[-1]) > np.abs(X[:-1]).max(axis=0)).any()
-        ):
-            last = sheet.where(int(np.flatnonzero(complete)[-1]))
-            raise ValueError(f"{last} is the sum of the rows above it. Remove that row of totals.")
+    if sheet.lines is None or len(X) <= 10:
+        return
+    stands_out = (np.abs(X[-1]) > np.abs(X[:-1]).max(axis=0)).any()
+    if stands_out and np.allclose(X[-1], X[:-1].sum(axis=0), rtol=1e-4, atol=0):
+        last = sheet.where(int(np.flatnonzero(complete)[-1]))
+        raise ValueError(f"{last} is the sum of the rows above it. Remove that row of totals.")
 
 
 def choose(sheet: Sheet, args: Namespace, fit: mnig.Fit | None, cofactor: float | None) -> Chosen:

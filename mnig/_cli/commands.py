@@ -150,14 +150,8 @@ def _predict(args: Namespace) -> list[Result]:
 def _summary(args: Namespace) -> list[Result]:
     fit = mnig.load(args.fit)
     table = fit.summary(args.level)
-    formats = dict.fromkeys(table, "{:.5g}".format) | {
-        "rhat": "{:.3f}".format,
-        "ess": "{:.0f}".format,
-    }
-    parameters = (
-        [table.to_string(formatters=formats)],
-        {"parameters": _records(table.reset_index())},
-    )
+    text = table.round({"rhat": 3, "ess": 0}).to_string(float_format="{:.5g}".format)
+    parameters = [text], {"parameters": _records(table.reset_index())}
     return [_describe(fit, _clusters(fit, args.merge), args.json), parameters]
 
 

@@ -54,7 +54,7 @@ def decimal_shown(cells: Sequence[str]) -> str | None:
 
 
 def to_floats(cells: Sequence[str], decimal: str) -> tuple[Array, int | None]:
-    """Return the values, NaN where missing, and the position of the first cell that is no number."""
+    """Return the values, NaN where missing, and where the first cell that is no number lies."""
     if decimal == "." and _PLAIN.fullmatch("".join(cells)):
         try:
             return np.array(cells, dtype=float), None

@@ -1,0 +1,53 @@
+# Every target makes its own virtual environment and installs what it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := setup.py pyproject.toml $(wildcard csrc/*.[ch] mnig/_core/*.pyx mnig/_core/*.pxd)
+SANITIZED := $(CURDIR)/build/sanitize
+
+.PHONY: demo test lint sanitize benchmark-tools check-install clean
+
+demo: $(VENV)/core
+	$(BIN)/mnig fit mnig/datasets/ais.csv --columns BMI,Bfat --components 1-5 --truth sex --seed 1
+
+test: $(VENV)/extra-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint mnig/_core/*.pyx mnig/_core/*.pxd
+	$(BIN)/mypy
+
+benchmark-tools: $(VENV)/extra-benchmark
+
+# The tests on a build with AddressSanitizer, UBSan and Cython's bounds checks (GCC, Linux).
+# Leak checks are off because CPython itself does not free everything at exit.
+sanitize: $(VENV)/extra-test
+	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED)
+	cp -r csrc docs mnig tests setup.py pyproject.toml README.md LICENSE $(SANITIZED)
+	find $(SANITIZED) -name '*.so' -delete
+	$(BIN)/pip install -q setuptools --upgrade Cython
+	cd $(SANITIZED) && MNIG_SANITIZE=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
+	cd $(SANITIZED) && PYTHONPATH=$(SANITIZED) PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+	    $(abspath $(BIN))/pytest -q -n auto --maxprocesses 4 --capture=sys
+
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info mnig/_core/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/core: $(CORE) | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+# An extra's packages, without building the core again.
+$(VENV)/extra-%: pyproject.toml | $(VENV)/core
+	$(BIN)/python .ci/requirements.py $* > $@.txt
+	$(BIN)/pip install -q -r $@.txt
+	touch $@

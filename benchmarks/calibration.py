@@ -1,0 +1,100 @@
+"""Simulation-based calibration (Talts et al. 2018) of each sampler and family.
+
+python benchmarks/calibration.py [--replications 1000]
+
+Parameters come from the prior and data from them. A chain starts from another draw of the
+prior, warms up as in a fit, and gives thinned draws. The true value's rank among them is
+uniform only if the chain has the right posterior.
+"""
+
+import argparse
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import mnig
+from common import one_thread, print_table
+from mnig._chain import Chain, advance, new_stream
+from mnig._core.likelihood import average
+from mnig._engine import Engine
+from mnig._frame import Frame
+from mnig._table import LocalTable
+from mnig._target import Key, Parts, Target
+from mnig._warmup import warm_up
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import bare
+import oracles
+
+ROWS, DRAWS, BINS = 30, 49, 10
+THINNING = {"paper": 50, "gibbs": 50, "auto": 12}
+CASES = [
+    ("paper", "full", True, 2, {}),
+    ("gibbs", "full", True, 3, {}),
+    ("auto", "full", True, 2, {}),
+    ("auto", "full", True, 3, {}),
+    ("auto", "full", False, 2, {}),
+    ("auto", "tied", True, 3, {}),
+    ("auto", "tied", False, 2, {}),
+    ("auto", "diag", True, 2, {}),
+    ("auto", "diag", False, 3, {}),
+    ("auto", "full", True, 2, {"a3": 0.4}),  # a wrong sampler, which must fail
+]
+
+
+def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndarray:
+    """Ten scalars of each state that do not depend on how components are numbered."""
+    parts, rows = Parts.of(states, target.d), table.rows(target.frame)
+    each = [
+        np.log(parts.delta * parts.gamma),
+        np.log(parts.gamma),
+        np.log(parts.typical_u * parts.size),
+        parts.mu[..., 0],
+        parts.centre[..., -1],
+        np.linalg.norm(parts.b + parts.mu, axis=-1),
+        parts.dispersion[..., 0, 0] / parts.size,
+        parts.weights,
+    ]
+    loglik = [average(rows, state[None], target.count)[1].sum() for state in states]
+    return np.column_stack(
+        [*((parts.weights * x).sum(axis=1) for x in each), states[:, -1], loglik]
+    )
+
+
+def ranks(case: tuple[str, str, bool, int, dict[str, float]], seed: int) -> np.ndarray:
+    sampler, structure, skew, d, error = case
+    rng, key = np.random.default_rng(seed), Key(2, structure, skew)
+    prior = mnig.Prior(kappa_mu=0.5, kappa_b=1, df=d + 3, scale=2, scale_df=d + 3, concentration=2)
+    target = Target(key, Frame.plain(d), replace(prior, **error))
+    theta = oracles.prior_draws(prior, key, d, 2, rng)
+    table = LocalTable(oracles.data_draws(theta, ROWS, rng)[0])
+    truth, start = bare.pack(theta)
+    chain, engine = Chain(start, new_stream(seed), paper=sampler == "paper"), Engine(1)
+    chain = warm_up(engine, [table], target, chain, 400, tune=sampler == "auto")
+    step = THINNING[sampler]
+    draws = advance(engine, table, target, chain, DRAWS * step).states[step - 1 :: step]
+    values = quantities(np.vstack([truth, draws]), table, target)
+    return (values[1:] < values[0]).sum(axis=0)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=1000)
+    seeds, table = range(parser.parse_args().replications), []
+    with ProcessPoolExecutor(initializer=one_thread) as pool:
+        for case in CASES:
+            bins = (
+                np.array(list(pool.map(partial(ranks, case), seeds, chunksize=20)))
+                * BINS
+                // (DRAWS + 1)
+            )
+            counts = [np.bincount(column, minlength=BINS) for column in bins.T]
+            pvalue = min(1, stats.chisquare(counts, axis=1).pvalue.min() * len(counts))
+            name = case[0] + "".join(f", wrongly with {k} = {v}" for k, v in case[4].items())
+            table.append([name, *case[1:4], f"{pvalue:.2g}", "yes" if pvalue > 0.001 else "no"])
+    print_table(["Sampler", "Structure", "Skew", "d", "p", "Uniform"], table)

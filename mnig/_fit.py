@@ -172,7 +172,9 @@ def fit(
 
     if not study.candidates:
         reasons = "; ".join(f"G = {key[0]} {why}" for key, why in study.skipped.items())
-        raise ValueError(f"No candidate could be fitted: {reasons}. Check X for extreme values.")
+        raise ValueError(
+            f"No candidate could be fitted: {reasons}. Check X and the prior for extreme values."
+        )
     best = study.ranked()[0]
     trouble = convergence_problem(study, best)
     if trouble:

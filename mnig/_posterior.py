@@ -1,6 +1,6 @@
 """One candidate's draws, and what follows from them alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -60,12 +60,15 @@ class Posterior:
     ) -> "Posterior":
         order = find_order(states, logliks, target.d, method)
         aligned = reorder(states, order, target.d)
-        parts = Parts.of(aligned, target.d)
-        kept = same_mode(parts, logliks)
-        by_weight = np.argsort(-parts.weights[kept].mean(axis=(0, 1)), kind="stable")
+        kept = same_mode(Parts.of(aligned, target.d), logliks)
         estimate = _average(aligned[kept].reshape(-1, target.state_size), target.d)
-        estimate = reorder(estimate, by_weight, target.d)
-        return cls(target, chains, states, logliks, order[..., by_weight], kept, estimate)
+        return cls(target, chains, states, logliks, order, kept, estimate).estimated_by(estimate)
+
+    def estimated_by(self, estimate: Array) -> "Posterior":
+        """Take a point estimate, and number the components by its decreasing weights."""
+        by_weight = np.argsort(-Parts.of(estimate, self.target.d).weights, kind="stable")
+        estimate = reorder(estimate, by_weight, self.target.d)
+        return replace(self, order=self.order[..., by_weight], estimate=estimate)
 
     def local_estimates(self) -> list[Array]:
         """Point estimates from stretches of the kept chains, each too short to span modes."""

@@ -21,7 +21,8 @@ from mnig._target import Key, Parts
 HEAT, SECOND_HEAT, FINAL = 24, 40, 120  # sweeps in each round
 KEPT = 3  # starts that go on from a round
 MERGES = 4
-DIFFERENT = 0.1  # two partitions are different modes if this share of the rows moves
+DIFFERENT = 0.05  # two starts are in different modes if they surely disagree on this share
+SURE = 0.95
 CLOSE = 3.0  # a rival mode within this much log-likelihood is worth reporting
 SEARCH, KMEANS = 0, 1  # names of random streams; the chains' names begin at 2
 
@@ -32,13 +33,13 @@ class Start:
     score: float  # the mean log-likelihood of the last half of its last round, in data units
     labels: Array
     log_density: Array
-    certainty: float  # the summed log probability of the labels
+    chance: Array  # the probability of each label
 
 
-def moved_share(a: Array, b: Array, count: int) -> float:
-    """The share of rows whose labels differ under the best matching of two partitions."""
+def _moved(a: Array, b: Array, count: int) -> Array:
+    """Mark the rows whose labels differ under the best matching of two partitions."""
     table = np.bincount(a * count + b, minlength=count * count).reshape(count, count)
-    return 1 - table[linear_sum_assignment(table, maximize=True)].sum() / len(a)
+    return linear_sum_assignment(table, maximize=True)[1][a] != b
 
 
 class Search:
@@ -68,8 +69,7 @@ class Search:
         score = run.loglik[sweeps // 2 :].mean() + self.sample.n * target.frame.log_jacobian
         rows = self.sample.rows(target.frame)
         shares, log_density, *_ = average(rows, run.states[-1::-4][:3].copy(), target.count)
-        certainty = np.log(shares.max(axis=1)).sum()
-        return Start(run.chain, score, shares.argmax(axis=1), log_density, certainty)
+        return Start(run.chain, score, shares.argmax(axis=1), log_density, shares.max(axis=1))
 
     def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
         starts = self.engine.map(lambda entry: self._run(entry[0], entry[1], sweeps), entries)
@@ -130,7 +130,7 @@ class Search:
             return np.inf, np.inf
         start, n = self.found[key][0], self.problem.table.n
         k = self.problem.target(key).n_parameters
-        return bounds(criterion, start.score, start.certainty, k, self.sample.n, n)
+        return bounds(criterion, start.score, np.log(start.chance).sum(), k, self.sample.n, n)
 
     def explore(self, keys: list[Key], criterion: str) -> set[Key]:
         """Find starts for the keys, and return those that are not worth sampling.
@@ -184,12 +184,13 @@ class Search:
         """Describe a different mode that fits nearly as well as the best, if one was found."""
         best, *others = self.found[key]
         for other in others:
-            moved = moved_share(best.labels, other.labels, key.n_components)
-            if moved > DIFFERENT and best.score - other.score < CLOSE:
+            moved = _moved(best.labels, other.labels, key.n_components)
+            sure = np.minimum(best.chance, other.chance) > SURE
+            if np.mean(moved & sure) > DIFFERENT and best.score - other.score < CLOSE:
                 return (
-                    f"The starts disagree: a partition that moves {moved:.0%} of the rows fits "
-                    f"nearly as well ({best.score - other.score:.1f} lower in log-likelihood). "
-                    "Compare fits with other seeds."
+                    f"The starts disagree: a partition that moves {moved.mean():.0%} of the rows "
+                    f"fits nearly as well ({best.score - other.score:.1f} lower in "
+                    "log-likelihood). Compare fits with other seeds."
                 )
         return ""
 
@@ -205,7 +206,7 @@ def _best(key: Key, starts: list[Start]) -> list[Start]:
     kept: list[Start] = []
     for start in sorted(starts, key=lambda start: -start.score):
         if len(kept) < KEPT and all(
-            moved_share(start.labels, other.labels, key.n_components) > 0.005 for other in kept
+            _moved(start.labels, other.labels, key.n_components).mean() > 0.005 for other in kept
         ):
             kept.append(start)
     return kept

@@ -1,6 +1,6 @@
 """All the candidates of one call to `fit`, with what they share."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -119,10 +119,11 @@ class Study:
                 loglik = loglik_at(engine, table, target, posterior.estimate)
                 # An average that fits worse than the draws do lies between modes.
                 if loglik < logliks[posterior.kept].mean():
-                    for estimate in posterior.local_estimates():
-                        local = loglik_at(engine, table, target, estimate)
-                        if local > loglik:
-                            loglik, posterior = local, replace(posterior, estimate=estimate)
+                    estimates = posterior.local_estimates()
+                    local = [loglik_at(engine, table, target, state) for state in estimates]
+                    if max(local) > loglik:
+                        loglik = max(local)
+                        posterior = posterior.estimated_by(estimates[local.index(loglik)])
                 _ = posterior.model
         except (FloatingPointError, ValueError) as error:
             return f"the draws are degenerate ({error})"

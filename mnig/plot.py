@@ -67,9 +67,11 @@ class _Points:
         ]
 
     def limits(self, j: int) -> tuple[float, float]:
-        """The range of a column, without the rows so far out that they would hide the rest."""
+        """The range of a column, without strays so far out that they would hide the clusters."""
         column = self.values[:, j]
-        low, high = np.quantile(column, [0.01, 0.99])
+        groups = [column[self.labels == cluster] for cluster in self.clusters]
+        ends = [np.quantile(rows, [0.02, 0.98]) for rows in groups if len(rows) >= 10]
+        low, high = np.min(ends or column), np.max(ends or column)
         near = column[np.abs(column - (low + high) / 2) <= 2 * (high - low)]
         margin = 0.05 * np.ptp(near) or 1
         return near.min() - margin, near.max() + margin

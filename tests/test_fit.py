@@ -185,3 +185,11 @@ def test_predictions_sum_to_one_and_ignore_row_order(faithful_fit, rows, random)
     np.testing.assert_array_equal(
         faithful_fit.predict_proba(np.array(rows)[order]), probabilities[order]
     )
+
+
+def test_a_close_rival_mode_is_reported():
+    """Two components can pair four equal clusters by rows or by columns."""
+    cluster = np.random.default_rng(0).normal(8, 1, size=(60, 2))
+    X = np.vstack([cluster @ np.linalg.matrix_power([[0, 1], [-1, 0]], k) for k in range(4)])
+    assert "The starts disagree" in " ".join(short_fit(X, 2).notes)
+    assert "The starts disagree" not in " ".join(short_fit(X, 4).notes)

@@ -1,0 +1,56 @@
+"""The examples in the README and the docs run, and print what they say."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import mnig
+from mnig._cli.commands import main
+
+ROOT = Path(__file__).parents[1]
+NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_readme(capsys):
+    """Draws differ between kinds of CPU, so figures must agree only to Monte Carlo error."""
+    exec(blocks("README.md", "python")[0], {})
+    texts = capsys.readouterr().out, blocks("README.md", "text")[0]
+    found, shown = (text[: text.index("Converged:")] for text in texts)
+    assert re.sub(NUMBER, "", found).split() == re.sub(NUMBER, "", shown).split()
+    a, b = ([float(x.replace(",", "")) for x in re.findall(NUMBER, t)] for t in (found, shown))
+    np.testing.assert_allclose(a, b, rtol=0.15)
+
+
+def test_guide():
+    names = {}
+    exec("\n".join(blocks("docs/guide.md", "python")), names)
+    plt.close("all")
+    assert names["fit"].converged
+    assert mnig.adjusted_rand_index(names["labels"], names["fit"].labels) > 0.9
+
+
+def test_command_line():
+    shutil.copy(Path(mnig.datasets.__file__).with_name("ais.csv"), ".")
+    for line in blocks("docs/cli.md", "sh")[0].splitlines():
+        assert main(shlex.split(line)[1:]) == 0
+    assert Path("new.csv").read_text() == Path("out.csv").read_text()
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    names = [*mnig.__all__, *mnig.random.__all__, *mnig.plot.__all__, *dir(mnig.Fit)]
+    assert [name for name in names if name[0] != "_" and name not in page] == []

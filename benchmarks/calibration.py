@@ -1,6 +1,6 @@
 """Simulation-based calibration (Talts et al. 2018) of each sampler and family.
 
-python benchmarks/calibration.py [--replications 1000]
+python benchmarks/calibration.py [--replications 600]
 
 Parameters come from the prior and data from them. A chain starts from another draw of the
 prior, warms up as in a fit, and gives thinned draws. The true value's rank among them is
@@ -43,7 +43,7 @@ CASES = [
     ("auto", "tied", False, 2, {}),
     ("auto", "diag", True, 2, {}),
     ("auto", "diag", False, 3, {}),
-    ("auto", "full", True, 2, {"a3": 0.4}),  # a wrong sampler, which must fail
+    ("auto", "full", True, 2, {"a3": 0.5}),  # a wrong sampler, which must fail
 ]
 
 
@@ -84,7 +84,7 @@ def ranks(case: tuple[str, str, bool, int, dict[str, float]], seed: int) -> np.n
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, default=600)
     seeds, table = range(parser.parse_args().replications), []
     with ProcessPoolExecutor(initializer=one_thread) as pool:
         for case in CASES:

@@ -30,7 +30,8 @@ class Prior:
         nu0 in Delta ~ IW(nu0, Lambda); above d - 1. Default: d + 2.
     scale : float or (d, d) array, optional
         Lambda0, the prior mean of Lambda. A number is a multiple of the data's covariance; a
-        matrix is in the data's units. Default: ``0.05 / n_components**(2/d)``.
+        matrix is in the data's units. Default: ``0.05 / n_components**(2/d)`` for the
+        paper's model, with ``df / 4`` in place of 0.05 for the leaner families.
     scale_df : float, optional
         h in Lambda ~ Wishart(h, Lambda0 / h); above d - 1. Default: d + 1.
     fix_scale : bool

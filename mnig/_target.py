@@ -75,12 +75,15 @@ class Target:
         self.kappa_b = prior.kappa_b or (10.0 if self.structure == "diag" else 0.5)
         self.df = d + 2.0 if prior.df is None else prior.df
         self.scale_df = d + 1.0 if prior.scale_df is None else prior.scale_df
+        if self.structure == "diag":  # each variance keeps its marginal prior
+            self.df -= d - 1
         if np.ndim(prior.scale):
             self.scale = frame.whitener @ np.array(prior.scale) @ frame.whitener.T
         else:
-            self.scale = np.eye(d) * (prior.scale or 0.05 / self.count ** (2 / d))
-        if self.structure == "diag":  # each variance keeps its marginal prior
-            self.df -= d - 1
+            # A scale that grows with df keeps E[u] near 1, where the prior of the tails is mildest.
+            share = 0.05 if (self.structure, self.skew) == ("full", True) else 0.25 * self.df
+            self.scale = np.eye(d) * (prior.scale or share / self.count ** (2 / d))
+        if self.structure == "diag":
             self.scale = np.diag(np.diag(self.scale))
         self.scale_rate = self.scale_df * np.linalg.inv(self.scale)
 

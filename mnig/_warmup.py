@@ -16,6 +16,7 @@ SUBSAMPLE_BYTES = 2**26
 GOOD_JUMP = 0.8  # at this in every coordinate, the move needs only an occasional sweep
 USELESS_JUMP = 0.2  # below this in the median coordinate, it is dropped
 OCCASIONAL = 0.125
+SWEEP_TIME = 4  # the most time that sweeps get, as a multiple of the move's
 THINNING = 8.0  # sweeps a draw where the move does not pay
 
 
@@ -48,12 +49,11 @@ def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int
     jump = np.mean(np.diff(path[quarter:], axis=0) ** 2, axis=0) / (path.var(axis=0) + 1e-300)
     if np.median(jump) < USELESS_JUMP:
         return replace(probe.chain, basis=None, sweeps=THINNING)
-    if moved.all() and jump.min() >= GOOD_JUMP:
-        return replace(probe.chain, sweeps=OCCASIONAL)
-    # Each covers the other's weak directions. Sweeps get a little over half the time, so the
-    # mix is never much slower than the better of the two.
-    sweeps = 1.5 * probe.chain.seconds(target, table.n) / target.seconds(table.n)
-    return replace(probe.chain, sweeps=float(np.ceil(sweeps)))
+    # Each covers the other's weak directions. The further the move falls short in its worst,
+    # the more time goes to sweeps, so the mix is never much slower than sweeps alone.
+    shortfall = 1 - jump.min() / GOOD_JUMP if moved.all() else 0.5
+    move = probe.chain.seconds(target, table.n) / target.seconds(table.n)
+    return replace(probe.chain, sweeps=max(OCCASIONAL, float(SWEEP_TIME * shortfall * move)))
 
 
 def _climb(engine: Engine, levels: list[Table], target: Target, chain: Chain) -> Chain:

@@ -1,7 +1,8 @@
 """A Markov chain between runs, and the jobs that advance it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from mnig._core.row_pass import Mode, Source
 from mnig._core.update import Model
 from mnig._engine import Engine
 from mnig._table import Table
-from mnig._target import Target
+from mnig._target import Key, Target
+
+T = TypeVar("T")
 
 CALL_SECONDS = 0.5  # work is cut into calls of about this length
 
@@ -84,3 +87,21 @@ def loglik_at(engine: Engine, table: Table, target: Target, state: Array) -> flo
     """The log-likelihood of all the rows, in the data's units."""
     whitened = float(engine.call(_loglik, table, target, state)[0][0])
     return whitened + table.n * target.frame.log_jacobian
+
+
+def each_chain(
+    engine: Engine, function: Callable[[Key, Chain], T], chains: dict[Key, list[Chain]]
+) -> tuple[dict[Key, list[T]], dict[Key, str]]:
+    """Apply a function to all the chains at once. Returns the results of each candidate, and
+    apart from them why any candidate failed."""
+    failures = {}
+
+    def attempt(task: tuple[Key, Chain]) -> Any:
+        try:
+            return function(*task)
+        except FloatingPointError as error:
+            failures[task[0]] = str(error)
+
+    results = iter(engine.map(attempt, [(key, c) for key, own in chains.items() for c in own]))
+    grouped = {key: [next(results) for _ in own] for key, own in chains.items()}
+    return {key: own for key, own in grouped.items() if key not in failures}, failures

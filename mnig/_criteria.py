@@ -5,7 +5,6 @@ from math import log, sqrt
 from mnig._checks import Array
 
 CRITERIA = ("bic", "aic", "icl", "dic", "waic")
-NEED_DRAWS = ("icl", "dic", "waic")  # these take a pass over the rows for each of many draws
 NEAR_TIE = 6.0  # less than "strong" evidence on the scale of Kass and Raftery (1995)
 
 

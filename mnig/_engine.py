@@ -51,6 +51,7 @@ class Engine:
         checkpoint: "Checkpoint | None" = None,
     ) -> None:
         self.threads = count_threads(n_jobs)
+        self.has_idle_threads = True
         self.stop = np.zeros(1, np.uint8)
         self._executor, self._checkpoint = executor, checkpoint
         self._tasks = ThreadPoolExecutor(REMOTE_TASKS if executor else self.threads, "mnig")
@@ -89,7 +90,9 @@ class Engine:
 
     def map(self, function: Callable[..., T], *items: Iterable[Any]) -> list[T]:
         """Run tasks on the threads. The caller only waits, so it can always take Ctrl-C."""
-        futures = [self._tasks.submit(function, *args) for args in zip(*items, strict=True)]
+        tasks = list(zip(*items, strict=True))
+        self.has_idle_threads = 2 * len(tasks) <= self.threads
+        futures = [self._tasks.submit(function, *args) for args in tasks]
         self._show()
         return [self.wait(future, self._show) for future in futures]
 

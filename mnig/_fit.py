@@ -61,7 +61,8 @@ def fit(
         Markov chains for each candidate.
     warmup, draws : int, optional
         Draws that each chain discards, and keeps at first. By default the candidates in
-        contention get more than the rest, and large data get fewer.
+        contention get more than the rest, and large data get fewer. Tuning the Hamiltonian
+        move adds three quarters to the warm-up.
     max_draws : int, optional
         Chains are extended until they converge, up to this many draws; equal to `draws`,
         never. Default: up to 20,000, and fewer where draws are costly.

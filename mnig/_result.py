@@ -196,7 +196,7 @@ class Fit:
                 row |= {
                     "loglik": study.candidates[key].loglik,
                     "n_parameters": posterior.target.n_parameters,
-                    **{name: study.score(key, name) for name in CRITERIA},
+                    **study.all_scores(key),
                     "gelman_rubin": posterior.health.gelman_rubin,
                     "rhat": posterior.health.rhat.max(),
                     "ess": posterior.health.ess.min(),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mnig._chain import Chain, new_stream
+from mnig._chain import Chain, each_chain, new_stream
 from mnig._criteria import NEAR_TIE
 from mnig._engine import Engine
 from mnig._posterior import MIN_ESS, Posterior
@@ -126,25 +126,16 @@ class Schedule:
         # A short run on many rows can share one climb among chains that share a start.
         shared = large and self.searching and not thorough
 
-        def warm(key: Key, chain: Chain) -> Chain | str:
-            try:
-                return warm_up(self.engine, levels, self.problem.target(key), chain, warmup, tune)
-            except FloatingPointError as error:
-                return str(error)
+        def warm(key: Key, chain: Chain) -> Chain:
+            return warm_up(self.engine, levels, self.problem.target(key), chain, warmup, tune)
 
         self.engine.stage(f"warming up {_describe(list(starts))}")
-        tasks = [
-            (key, c) for key, chains in starts.items() for c in chains[: 1 if shared else None]
-        ]
-        warmed = self.engine.map(lambda task: warm(*task), tasks)
+        pilots = {key: chains[:1] if shared else chains for key, chains in starts.items()}
+        warmed, failures = each_chain(self.engine, warm, pilots)
+        self._fail(failures)
         work = {}
-        for key, chains in starts.items():
-            results = [r for (k, _), r in zip(tasks, warmed, strict=True) if k == key]
-            ready = [r for r in results if isinstance(r, Chain)]
-            if len(ready) < len(results):
-                self._fail({key: next(r for r in results if isinstance(r, str))})
-                continue
-            ready += [replace(ready[0], stream=chain.stream) for chain in chains[len(ready) :]]
+        for key, ready in warmed.items():
+            ready += [replace(ready[0], stream=chain.stream) for chain in starts[key][len(ready) :]]
             target = self.problem.target(key)
             work[key] = target, ready, self._draws(target, ready, thorough)
         self._sample(work, append=False)

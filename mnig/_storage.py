@@ -2,19 +2,19 @@
 
 import dataclasses
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from mnig._chain import Chain
 from mnig._checks import Array, finite
-from mnig._criteria import CRITERIA
 from mnig._files import PathLike, read_archive, require_writable, write_archive
 from mnig._frame import Frame
 from mnig._posterior import Posterior
 from mnig._prior import Prior
 from mnig._result import Fit
-from mnig._study import Candidate, Study
+from mnig._study import Candidate, RowsUnavailable, Study
 from mnig._target import STRUCTURES, Key, Parts, Target
 
 VERSION = 1
@@ -31,11 +31,12 @@ def save(fit: Fit, path: PathLike) -> None:
         json.dumps(study.metadata)
     except TypeError as error:
         raise TypeError(f"fit.metadata must hold only what JSON can: {error}.") from None
-    if study.table is not None and study.table.portable:
-        if study.n <= PROBABILITY_ROWS:
-            for key in study.candidates:
-                _ = Fit(study, key).probabilities
-        _ = fit.labels
+    with suppress(RowsUnavailable):  # the draws are worth saving even so
+        if study.table is not None and study.table.portable:
+            if study.n <= PROBABILITY_ROWS:
+                for key in study.candidates:
+                    _ = Fit(study, key).probabilities
+            _ = fit.labels
 
     entries = []
     arrays: dict[str, Array] = {}
@@ -45,7 +46,7 @@ def save(fit: Fit, path: PathLike) -> None:
             {
                 "key": key,
                 "loglik": candidate.loglik,
-                "scores": {name: study.score(key, name) for name in CRITERIA},
+                "scores": study.all_scores(key),
                 "rival": study.rivals.get(key, ""),
                 "chains": [{name: getattr(c, name) for name in _TUNING} for c in posterior.chains],
             }
@@ -122,5 +123,5 @@ def _candidate(
     if "probabilities" in own:
         rows["probabilities"] = finite("probabilities", own["probabilities"], (study.n, count))
     posterior = Posterior(target, chains, *(own[name] for name in _DRAWS))
-    scores = {name: float(entry["scores"][name]) for name in CRITERIA}
+    scores = {name: float(value) for name, value in entry["scores"].items()}
     return Candidate(posterior, float(entry["loglik"]), scores, rows)

@@ -1,17 +1,22 @@
 """All the candidates of one call to `fit`, with what they share."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mnig import _criteria
-from mnig._chain import Chain, advance, loglik_at
-from mnig._checks import Array, Names
+from mnig._chain import Chain, Run, advance, each_chain, loglik_at
+from mnig._checks import Array, DataWarning, Names
 from mnig._engine import Engine
 from mnig._posterior import Posterior
 from mnig._table import Table, as_table
 from mnig._target import Key, Target
+
+
+class RowsUnavailable(ValueError):
+    """The fitted rows are needed, but are gone or have changed."""
 
 
 @dataclass(eq=False)
@@ -44,26 +49,34 @@ class Study:
         """The rows that were fitted, given again as X or still held, checked to be the same."""
         table = self.table if X is None else as_table(X, self.names, self.d)
         if table is None:
-            raise ValueError(f"A loaded fit does not hold its data. {purpose}")
+            raise RowsUnavailable(f"A loaded fit does not hold its data. {purpose}")
         if (X is not None or not table.owned) and (
             table.n != self.n or table.scan(self.n_jobs).fingerprint != self.fingerprint
         ):
             cause = f"it has {table.n:,} rows, not {self.n:,}"
             if table.n == self.n:
                 cause = "some values or their order differ"
-            raise ValueError(f"X is not the data that was fitted: {cause}. {purpose}")
+            raise RowsUnavailable(f"X is not the data that was fitted: {cause}. {purpose}")
         return table
 
     def score(self, key: Key, criterion: str | None = None) -> float:
         candidate, criterion = self.candidates[key], criterion or self.criterion
         if criterion not in candidate.scores:
             predictor = candidate.posterior.predictor
-            table = self.rows("Fit again to compute the other criteria.")
+            table = self.rows("ICL, DIC and WAIC are left out.")
             totals = table.collect(predictor.totals, predictor.run_rows, self.n_jobs)
             candidate.scores |= _criteria.from_draws(
                 candidate.scores["bic"], np.sum(totals, axis=0)
             )
         return candidate.scores[criterion]
+
+    def all_scores(self, key: Key) -> dict[str, float]:
+        """Every criterion that can still be computed."""
+        try:
+            self.score(key, "waic")
+        except RowsUnavailable as error:
+            warnings.warn(str(error), DataWarning, stacklevel=3)
+        return self.candidates[key].scores
 
     def ranked(self) -> list[Key]:
         return sorted(self.candidates, key=self.score)
@@ -77,32 +90,25 @@ class Study:
     ) -> dict[Key, str]:
         """Run each key's chains for its number of draws, and return why any key failed."""
 
-        def run(key: Key, chain: Chain) -> Any:
-            try:
-                return advance(engine, table, work[key][0], chain, work[key][2])
-            except FloatingPointError as error:
-                return str(error)
+        def run(key: Key, chain: Chain) -> Run:
+            return advance(engine, table, work[key][0], chain, work[key][2])
 
-        def gather(key: Key) -> Candidate | str:
-            target, mine = (
-                work[key][0],
-                [r for (k, _), r in zip(tasks, runs, strict=True) if k == key],
-            )
-            for result in mine:
-                if isinstance(result, str):
-                    return result
-            states = np.stack([r.states for r in mine])
-            logliks = np.stack([r.loglik for r in mine]) + self.n * target.frame.log_jacobian
+        def gather(key: Key, own: list[Run]) -> Candidate | str:
+            target = work[key][0]
+            states = np.stack([r.states for r in own])
+            logliks = np.stack([r.loglik for r in own]) + self.n * target.frame.log_jacobian
             if append:
                 old = self.candidates[key].posterior
                 states, logliks = np.hstack([old.states, states]), np.hstack([old.logliks, logliks])
-            return self._candidate(engine, table, target, [r.chain for r in mine], states, logliks)
+            return self._candidate(engine, table, target, [r.chain for r in own], states, logliks)
 
-        tasks = [(key, chain) for key, (_, chains, _) in work.items() for chain in chains]
-        runs = engine.map(lambda task: run(*task), tasks)
-        results = dict(zip(work, engine.map(gather, work), strict=True))
-        self.candidates.update({k: r for k, r in results.items() if isinstance(r, Candidate)})
-        return {k: r for k, r in results.items() if isinstance(r, str)}
+        runs, failures = each_chain(engine, run, {key: job[1] for key, job in work.items()})
+        for key, result in zip(runs, engine.map(gather, runs, runs.values()), strict=True):
+            if isinstance(result, str):
+                failures[key] = result
+            else:
+                self.candidates[key] = result
+        return {key: failures[key] for key in work if key in failures}
 
     def _candidate(
         self,

@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 MAX_BLOCKS = 256
 SPLIT_ROWS = 50_000  # from here on a pass is long enough to share between threads
+IDLE_SPLIT_ROWS = 24_000  # or from here on, if there are fewer chains than threads
 SMALL_BYTES = 2**24  # a table this small is copied, and its whitened tiles are kept
 
 
@@ -124,7 +125,8 @@ class LocalTable(Table):
 
     def source(self, target: "Target", engine: Engine) -> Source:
         size = self.block_rows
-        if engine.threads == 1 or self.n < SPLIT_ROWS:
+        enough = IDLE_SPLIT_ROWS if engine.has_idle_threads else SPLIT_ROWS
+        if engine.threads == 1 or self.n < enough:
             return RowPass(self.rows(target.frame), target.count, size, engine.stop)
         blocks = -(-self.n // size)
         # Long passes get more pieces than threads, so that a slow core does not hold them up.

@@ -61,6 +61,7 @@ FORMS = {
     "padded title": "Athletes,,\n,,\n" + CSV,
     "title as wide as the table": "Athletes, by sex, in Canberra\n\n" + CSV,
     "comments": "# exported, today, here\n" + CSV,
+    "comments among spaces": "# made at noon today\n" + TABLE.to_string(index=False),
     "no header": "\n".join(LINES[1:]),
     "empty rows": CSV.replace("\n", "\n\n,,\n", 9),
     "stray spaces": CSV.replace(",", " , "),
@@ -85,6 +86,12 @@ def test_numbers_as_people_write_them():
         [3.5, 1000],
     ]
     assert read("a;b\n1.234;2\n3.456;7\n", "--decimal", ".").X["a"].tolist() == [1.234, 3.456]
+
+
+@pytest.mark.parametrize("delimiter", [",", " "])
+def test_numpys_commented_header(delimiter):
+    np.savetxt("data", AIS.X, delimiter=delimiter, header=f"BMI{delimiter}Bfat")
+    assert read(None).X["Bfat"].tolist() == AIS.X[:, 1].tolist()
 
 
 def test_columns_by_any_case_or_position():

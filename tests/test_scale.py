@@ -66,6 +66,9 @@ def test_a_float32_memory_map_is_not_copied(tmp_path):
     Y[5, 0] += 1  # the fit only borrows these rows, so it must notice
     with pytest.raises(ValueError, match="not the data that was fitted"):
         _ = fit.labels
+    with pytest.warns(mnig.DataWarning, match="WAIC are left out"):
+        fit.save(tmp_path / "fit.npz")
+    assert_same_draws(mnig.load(tmp_path / "fit.npz"), fit)
 
 
 def test_a_bad_value_in_a_late_block_is_located():

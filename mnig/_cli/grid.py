@@ -17,8 +17,11 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("# ") or (cells[0] == "#" and _filled(cells) == 1)
+def _uncommented(cells: list[str], width: int) -> list[str] | None:
+    """The cells of a comment without its mark. A lone # can also head a column of row numbers."""
+    if cells[0].startswith("# "):
+        return [cells[0][2:].strip(), *cells[1:]]
+    return cells[1:] if cells[0] == "#" and (len(cells) != width or _filled(cells) == 1) else None
 
 
 class _Body:
@@ -118,13 +121,17 @@ def _counts_up(cells: list[str], body: _Body) -> bool:
 
 def to_sheet(path: str, unit: str, rows: list[Row], header_line: int | None) -> Sheet:
     rows = [row for row in rows if any(row[1])]
-    comments = [line for line, cells in rows if line != header_line and _is_comment(cells)]
-    if comments:
-        skipped = set(comments)
-        rows = [row for row in rows if row[0] not in skipped]
     if not rows:
         raise ValueError(f"{path} is empty.")
     body = _Body(rows)
+    comments = {line: text for line, c in rows if (text := _uncommented(c, body.width)) is not None}
+    rows = [row for row in rows if row[0] not in comments]
+    if not rows:
+        raise ValueError(f"{path} holds only comments.")
+    # NumPy's savetxt writes its header as a comment, just above the data.
+    named = rows[0][0] - 1 if header_line is None and body.is_data(rows[0][1]) else header_line
+    if named in comments and _filled(comments[named]) == len(body.used):
+        rows = sorted([(named, comments.pop(named)), *rows])
     if header_line is None:
         at, start = _locate(path, unit, rows, body)
     elif header_line == 0:
@@ -157,7 +164,7 @@ def to_sheet(path: str, unit: str, rows: list[Row], header_line: int | None) -> 
     above = [line for line, _ in rows[: start if at is None else at]]
     notes = ["No header was found, so the columns are V1, V2 and so on."] * (header is None)
     if above or comments:
-        listed = ", ".join(map(str, sorted(above + comments)[:10]))
+        listed = ", ".join(map(str, sorted([*above, *comments])[:10]))
         notes.append(f"Skipped as a title or comment: {unit} {listed}.")
     lines = [line for line, _ in rows[start:]]
     header = header and [" ".join(names[j].split()) for j in kept]

@@ -8,8 +8,8 @@ Under `perf record`, it also shows where the time goes.
 import sys
 
 import numpy as np
-from common import BareChain, one_thread, separated, timed
 
+from common import BareChain, one_thread, separated, timed
 from mnig._engine import Engine
 
 ROWS, SIZE = 100_000, 400

@@ -7,18 +7,20 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mnig._checks import Array, check_shape
-from mnig._core.row_pass import Source, SplitPass
-from mnig._core.rows import DTYPES
+from mnig._core.row_pass import RowPass, Source, SplitPass
+from mnig._core.rows import DTYPES, Rows
 from mnig._engine import Engine
 from mnig._extras import require
-from mnig._table import LocalTable, Table, pass_blocks
+from mnig._table import LocalTable, Table
 from mnig._target import Target
 
 T = TypeVar("T")
 
 
 def _pass(block_rows: int, target: Target, request: Any, piece: Array, first: int) -> Array:
-    return pass_blocks(piece, first, block_rows, target, np.zeros(1, np.uint8), *request)
+    state, mode, key = request
+    row_pass = RowPass(Rows(piece, target.frame), target.count, block_rows, np.zeros(1, np.uint8))
+    return row_pass.blocks(state, mode, key, first, slice(None))
 
 
 def _collect(function: Callable[[Array], T], size: int, piece: Array, block_rows: int) -> list[T]:

@@ -40,15 +40,6 @@ def _scan_block(block: Array) -> tuple[Array, Array, bytes]:
     return where, columns[np.arange(len(columns)), where], hashlib.sha256(columns.data).digest()
 
 
-def pass_blocks(
-    piece: Array, first: int, block_rows: int, target: "Target", stop: Array, *request: Any
-) -> Array:
-    """Run the pass on a piece that begins at block `first`; `request` is (state, mode, key)."""
-    row_pass = RowPass(Rows(piece, target.frame), target.count, block_rows, stop)
-    state, mode, key = request
-    return row_pass.blocks(state, mode, key, first)
-
-
 class Table(ABC):
     """Rows cut into blocks whose size depends on their number alone."""
 
@@ -124,21 +115,23 @@ class LocalTable(Table):
         return self._tiles[frame]
 
     def source(self, target: "Target", engine: Engine) -> Source:
-        size = self.block_rows
+        def workspace() -> RowPass:
+            return RowPass(self.rows(target.frame), target.count, self.block_rows, engine.stop)
+
         enough = IDLE_SPLIT_ROWS if engine.has_idle_threads else SPLIT_ROWS
         if engine.threads == 1 or self.n < enough:
-            return RowPass(self.rows(target.frame), target.count, size, engine.stop)
-        blocks = -(-self.n // size)
+            return workspace()
+        blocks = -(-self.n // self.block_rows)
         # Long passes get more pieces than threads, so that a slow core does not hold them up.
-        pieces = min(blocks, engine.threads * min(8, 1 + self.n // (200_000 * engine.threads)))
-        spans = list(pairwise(blocks * k // pieces for k in range(pieces + 1)))
+        count = min(blocks, engine.threads * min(8, 1 + self.n // (200_000 * engine.threads)))
+        edges = [blocks * k // count for k in range(count + 1)]
+        pieces = [(workspace(), slice(*span)) for span in pairwise(edges)]
 
-        def run(*request: Any) -> Array:
-            def run_span(span: tuple[int, int]) -> Array:
-                piece = self.array[span[0] * size : span[1] * size]
-                return pass_blocks(piece, span[0], size, target, engine.stop, *request)
-
-            return np.concatenate(engine.split(run_span, spans))
+        def run(state: Array, mode: int, key: int) -> Array:
+            sums = engine.split(
+                lambda piece: piece[0].blocks(state, mode, key, 0, piece[1]), pieces
+            )
+            return np.concatenate(sums)
 
         return SplitPass(run, self.d, target.count)
 

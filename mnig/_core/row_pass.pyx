@@ -181,15 +181,16 @@ cdef class RowPass(Source):
             add_scaled(sums, 1, self.block, size)
         return 0
 
-    def blocks(self, const double[::1] state, Mode mode, uint64_t key, Py_ssize_t first):
-        """Return the sums of each block, a row a block, numbering the blocks from `first`."""
+    def blocks(self, const double[::1] state, Mode mode, uint64_t key, Py_ssize_t first, span):
+        """Return the sums of each block in a slice, a row a block. Block 0 has number `first`."""
         require("state", state.shape[0], state_size(self.d, self.count))
-        cdef Py_ssize_t size = (self.rows.n + self.block_rows - 1) // self.block_rows, k
+        chosen = range((self.rows.n + self.block_rows - 1) // self.block_rows)[span]
+        cdef Py_ssize_t start = chosen.start, size = len(chosen), k
         cdef double[:, ::1] out = np.empty((size, sums_size(self.d, self.count)))
         with nogil:
             self.likelihood.prepare(&state[0], 0)
-            for k in range(size):
-                self.run_block(k * self.block_rows, first + k, mode, key, &out[k, 0])
+            for k in range(start, start + size):
+                self.run_block(k * self.block_rows, first + k, mode, key, &out[k - start, 0])
         return np.asarray(out)
 
 

@@ -1,6 +1,6 @@
 """The lowest effective sample size a second over all parameters, on one thread.
 
-python benchmarks/mixing.py [--seeds 5] [--no-nuts]
+python benchmarks/mixing.py [--seeds 3] [--no-nuts]
 """
 
 import argparse
@@ -138,7 +138,7 @@ def main(seeds: int, nuts: bool) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--no-nuts", action="store_true")
     args = parser.parse_args()
     one_thread()

@@ -1,6 +1,6 @@
 """mnig beside scikit-learn, studenttmixture and mclust: G chosen from 1 to 9, then ARI.
 
-python benchmarks/peers.py [--seeds 3] [--dlbcl FILE]
+python benchmarks/peers.py [--seeds 2] [--dlbcl FILE]
 """
 
 import argparse
@@ -98,7 +98,7 @@ def merging(path: str, seeds: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--methods", nargs="*", choices=list(METHODS), default=list(METHODS))
     parser.add_argument("--dlbcl", help="a CSV with CD3, CD5, CD19 and label, where 0 is ungated")
     args = parser.parse_args()

@@ -17,7 +17,7 @@ from mnig import datasets
 from mnig._chain import advance
 from mnig._engine import Engine
 from mnig._posterior import Posterior
-from mnig._warmup import warm_up
+from mnig._warmup import share_caution, warm_up
 
 SECONDS = 0.6  # of planned work for each chain
 DATA = {
@@ -39,6 +39,7 @@ def rate(start: mnig.Fit, sampler: str) -> float:
             warm_up(engine, [table], target, chain, 200, tune=sampler == "auto")
             for chain in start._posterior.chains
         ]
+        chains = share_caution(chains)
         if sampler == "gibbs":  # thinning saves memory, and loses nothing at this autocorrelation
             chains = [replace(chain, sweeps=4.0) for chain in chains]
         draws = int(SECONDS / np.mean([chain.seconds(target, table.n) for chain in chains]))

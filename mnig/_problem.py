@@ -28,7 +28,7 @@ class Problem:
         if missed.any():  # a column that varies in very few rows
             self.sample_rows = np.union1d(self.sample_rows, scan.extreme_rows[:, missed])
             self.values = table.take(self.sample_rows)
-        self.sample = LocalTable(self.values)
+        self.sample = LocalTable(self.values, owned=True)
         ordered = self.values[np.lexsort(self.values.T)]
         self.distinct = 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())
         if counts and counts[0] > self.distinct:

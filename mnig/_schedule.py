@@ -13,7 +13,7 @@ from mnig._problem import Problem
 from mnig._search import Search
 from mnig._study import Study
 from mnig._target import Key, Target
-from mnig._warmup import warm_up
+from mnig._warmup import share_caution, warm_up
 
 MIN_DRAWS = 8
 CONTENDER = 10.0  # candidates this close to the best criterion get the thorough run
@@ -135,6 +135,7 @@ class Schedule:
         self._fail(failures)
         work = {}
         for key, ready in warmed.items():
+            ready = share_caution(ready)
             ready += [replace(ready[0], stream=chain.stream) for chain in starts[key][len(ready) :]]
             target = self.problem.target(key)
             work[key] = target, ready, self._draws(target, ready, thorough)

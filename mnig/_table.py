@@ -97,10 +97,11 @@ class LocalTable(Table):
 
     portable = True
 
-    def __init__(self, array: Array, names: Names = None) -> None:
+    def __init__(self, array: Array, names: Names = None, owned: bool = False) -> None:
         super().__init__(array.shape, names)
-        self.owned = 8 * array.size <= SMALL_BYTES
-        self.array = array.copy() if self.owned else array
+        self._small = 8 * array.size <= SMALL_BYTES
+        self.owned = owned or self._small
+        self.array = array.copy() if self._small and not owned else array
         self._tiles: dict[Frame, Rows] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -111,7 +112,7 @@ class LocalTable(Table):
 
     def rows(self, frame: "Frame") -> Rows:
         if frame not in self._tiles:
-            self._tiles[frame] = Rows(self.array, frame, self.owned)
+            self._tiles[frame] = Rows(self.array, frame, self._small)
         return self._tiles[frame]
 
     def source(self, target: "Target", engine: Engine) -> Source:

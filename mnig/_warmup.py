@@ -27,7 +27,7 @@ def ladder(table: Table, sample: Table) -> list[Table]:
     levels: list[Table] = [sample]
     size = sample.n * GROWTH
     while 2 * size <= table.n and 8 * size * table.d <= SUBSAMPLE_BYTES:
-        levels.append(LocalTable(table.take(table.spread_rows(size))))
+        levels.append(LocalTable(table.take(table.spread_rows(size)), owned=True))
         size *= GROWTH
     return [*levels, table]
 
@@ -91,3 +91,12 @@ def warm_up(
     # Spread out from the mode, on all the rows.
     chain = _climb(engine, levels, target, chain)
     return advance(engine, levels[-1], target, chain, max(2, draws // 25), adapt=True).chain
+
+
+def share_caution(chains: list[Chain]) -> list[Chain]:
+    """Give every chain with the move the most sweeps that any of them found it needed.
+
+    A short probe can miss the regions where the move sticks; several miss them less often.
+    """
+    sweeps = max((chain.sweeps for chain in chains if chain.basis is not None), default=0.0)
+    return [chain if chain.basis is None else replace(chain, sweeps=sweeps) for chain in chains]

@@ -17,7 +17,9 @@ typedef double vd __attribute__((vector_size(8 * LANES)));
 typedef uint64_t vu __attribute__((vector_size(8 * LANES)));
 typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
-#ifdef __clang__ /* it would unroll before inlining, while the bounds are still unknown */
+/* Clang would unroll before inlining, while the bounds are still unknown, and GCC would take
+ * minutes to instrument the unrolled code. */
+#if defined(__clang__) || defined(__SANITIZE_ADDRESS__)
 #define UNROLL
 #else
 #define UNROLL _Pragma("GCC unroll 16")

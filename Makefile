@@ -16,7 +16,7 @@ test: $(VENV)/extra-test
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint mnig/_core/*.pyx mnig/_core/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint mnig/_core/*.pyx mnig/_core/*.pxd
 	$(BIN)/mypy
 
 benchmark-tools: $(VENV)/extra-benchmark

@@ -124,3 +124,14 @@ def test_a_failed_save_keeps_the_old_file(saved, monkeypatch):
         fit.save(path)
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == before
+
+
+def test_checkpoint_version_1_still_resumes(tmp_path):
+    """Written by the call below."""
+    path = tmp_path / "run.npz"
+    path.write_bytes((DATA / "checkpoint-v1.npz").read_bytes())
+    options = {"chains": 1, "init": "kmeans", "sampler": "gibbs", "draws": 8}
+    fit = short_fit(mnig.datasets.faithful().X, checkpoint=path, **options)
+    assert fit.loglik == pytest.approx(-1116, abs=10)
+    with np.load(DATA / "checkpoint-v1.npz") as old, np.load(path) as new:
+        np.testing.assert_array_equal(new["words"][: len(old["words"])], old["words"])

@@ -60,7 +60,7 @@ def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndar
         parts.dispersion[..., 0, 0] / parts.size,
         parts.weights,
     ]
-    loglik = [average(rows, state[None], target.count)[1].sum() for state in states]
+    loglik = [average(rows, state[None], target.count, True)[1].sum() for state in states]
     return np.column_stack(
         [*((parts.weights * x).sum(axis=1) for x in each), states[:, -1], loglik]
     )

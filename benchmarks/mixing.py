@@ -47,7 +47,9 @@ def rate(start: mnig.Fit, sampler: str) -> float:
 
     seconds, runs = timed(sample)
     chains, states, logliks = zip(*runs, strict=True)
-    posterior = Posterior.relabelled(target, chains, np.array(states), np.array(logliks), "pivot")
+    posterior = Posterior.relabelled(
+        target, table.n, chains, np.array(states), np.array(logliks), "pivot"
+    )
     return posterior.health.ess.min() / seconds
 
 

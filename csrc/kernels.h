@@ -14,6 +14,13 @@
 #define MNIG_MAX_LANES 4
 #define MNIG_MAX_DIM 512
 
+/* Workspace starts on a cache line. The slack for that would hide overruns from ASan. */
+#ifdef MNIG_SANITIZE
+#define MNIG_ALIGN 1
+#else
+#define MNIG_ALIGN 64
+#endif
+
 /* One xoshiro256+ generator a lane. */
 typedef struct {
     uint64_t word[4][MNIG_MAX_LANES];

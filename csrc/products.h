@@ -28,8 +28,8 @@ INLINE void dot_pair(const double *row, const int count, const vd *a, const vd *
 
 INLINE void whiten(double *y, const int d, int n, const double *offset, const double *lower)
 {
+    vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM], za, zb;
     EACH_PAIR(i, n) {
-        vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM], za, zb;
         centre_pair(y, d, NULL, i, offset, a, b);
         UNROLL for (int j = 0; j < d; j++) {
             dot_pair(lower + j * d, j + 1, a, b, &za, &zb);
@@ -71,8 +71,8 @@ INLINE void accumulate(const double *y, const int d, int n, const int32_t *index
                        const double *centre, const mnig_weights *w, double *sums)
 {
     const vd one = splat(1);
+    vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM];
     EACH_PAIR(i, n) {
-        vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM];
         centre_pair(y, d, index, i, centre, a, b);
         const vd ia = fetch(w->inverse_u, index, i), ib = fetch(w->inverse_u, index, i + LANES);
         const vd na = index ? keep(less(splat(0), ia), one) : load(w->one + i);

@@ -51,11 +51,11 @@ class Engine:
         checkpoint: "Checkpoint | None" = None,
     ) -> None:
         self.threads = count_threads(n_jobs)
-        self.has_idle_threads = True
         self.stop = np.zeros(1, np.uint8)
         self._executor, self._checkpoint = executor, checkpoint
         self._tasks = ThreadPoolExecutor(REMOTE_TASKS if executor else self.threads, "mnig")
         self._pieces = ThreadPoolExecutor(self.threads, "mnig-rows")
+        self._unfinished: set[int] = set()
         self._bar: Any = None
         self._progress = progress
         self._done = 0
@@ -90,11 +90,23 @@ class Engine:
 
     def map(self, function: Callable[..., T], *items: Iterable[Any]) -> list[T]:
         """Run tasks on the threads. The caller only waits, so it can always take Ctrl-C."""
-        tasks = list(zip(*items, strict=True))
-        self.has_idle_threads = 2 * len(tasks) <= self.threads
-        futures = [self._tasks.submit(function, *args) for args in tasks]
+        tasks = dict(enumerate(zip(*items, strict=True)))
+        self._unfinished = set(tasks)
+
+        def run(number: int) -> T:
+            try:
+                return function(*tasks[number])
+            finally:
+                self._unfinished.discard(number)
+
+        futures = [self._tasks.submit(run, number) for number in tasks]
         self._show()
         return [self.wait(future, self._show) for future in futures]
+
+    @property
+    def has_idle_threads(self) -> bool:
+        """Whether each unfinished task could have two threads."""
+        return 2 * len(self._unfinished) <= self.threads
 
     def split(self, function: Callable[..., T], pieces: Iterable[Any]) -> list[T]:
         """Run the pieces of one pass on the threads, from within a task."""

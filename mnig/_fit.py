@@ -138,9 +138,9 @@ def fit(
     skews = (True, False) if skew == "auto" else (bool(skew),)
     keys = [Key(*key) for key in product(counts or range(1, most + 1), structures, skews)]
 
-    notes = problem.warnings()
+    notes, fingerprint = problem.warnings(), table.fingerprint(threads)
     study = Study(
-        table.n, table.d, table.names, problem.fingerprint, criterion, relabel, n_jobs, table, notes
+        table.n, table.d, table.names, fingerprint, criterion, relabel, n_jobs, table, notes
     )
     for key in keys:
         if key.n_components > problem.distinct:
@@ -165,7 +165,7 @@ def fit(
             "criterion": criterion,
             "rng": None if rng is None else entropy,
         }
-        record = Checkpoint(checkpoint, {"data": problem.fingerprint, **settings}, entropy)
+        record = Checkpoint(checkpoint, {"data": fingerprint, **settings}, entropy)
         entropy = record.entropy
     options = Options(chains, warmup, draws, max_draws, sampler, init, entropy)
     with Engine(threads, executor=executor, progress=progress, checkpoint=record) as engine:

@@ -18,7 +18,9 @@ from mnig._target import Parts, Target
 MAX_GELMAN_RUBIN = 1.1
 MAX_RHAT = 1.05
 MIN_ESS = 200
-PREDICTION_DRAWS = 200
+# Thinning adds an error to each probability that falls as 1/sqrt(rows x draws).
+PREDICTION_EFFORT = 400_000  # rows x draws
+PREDICTION_DRAWS = (200, 1000)
 STRETCHES = 6
 
 
@@ -47,6 +49,7 @@ def _average(states: Array, d: int) -> Array:
 @dataclass(frozen=True, eq=False)
 class Posterior:
     target: Target
+    n: int  # rows fitted
     chains: list[Chain]
     states: Array  # (chain, draw, state), as sampled
     logliks: Array  # (chain, draw), in the data's units
@@ -56,13 +59,13 @@ class Posterior:
 
     @classmethod
     def relabelled(
-        cls, target: Target, chains: list[Chain], states: Array, logliks: Array, method: str
+        cls, target: Target, n: int, chains: list[Chain], states: Array, logliks: Array, method: str
     ) -> "Posterior":
         order = find_order(states, logliks, target.d, method)
         aligned = reorder(states, order, target.d)
         kept = same_mode(Parts.of(aligned, target.d), logliks)
         estimate = _average(aligned[kept].reshape(-1, target.state_size), target.d)
-        return cls(target, chains, states, logliks, order, kept, estimate).estimated_by(estimate)
+        return cls(target, n, chains, states, logliks, order, kept, estimate).estimated_by(estimate)
 
     def estimated_by(self, estimate: Array) -> "Posterior":
         """Take a point estimate, and number the components by its decreasing weights."""
@@ -89,7 +92,8 @@ class Posterior:
         """Averages over evenly spaced draws of the kept chains."""
         chains = np.flatnonzero(self.kept)
         total = len(chains) * self.n_draws
-        picks = np.linspace(0, total - 1, min(total, PREDICTION_DRAWS)).round().astype(int)
+        wanted = int(np.clip(PREDICTION_EFFORT // self.n, *PREDICTION_DRAWS))
+        picks = np.linspace(0, total - 1, min(total, wanted)).round().astype(int)
         where = chains[picks // self.n_draws], picks % self.n_draws
         states = reorder(self.states[where], self.order[where], self.target.d)
         return Predictor(self.target.frame, states, self.target.count)

@@ -26,9 +26,9 @@ class Predictor:
         nanoseconds = len(self.states) * self.count * (8 + len(self.frame.origin) ** 2 / 8)
         return TILE_ROWS * int(np.clip(1e8 / nanoseconds / TILE_ROWS, 1, 256))
 
-    def _average(self, rows: Array) -> tuple[Array, ...]:
-        results = average(Rows(rows, self.frame), self.states, self.count)
-        lost = ~np.isfinite(results[1])
+    def _average(self, rows: Array, densities: bool) -> tuple[Array, ...]:
+        results = average(Rows(rows, self.frame), self.states, self.count, densities)
+        lost = ~np.isfinite(results[1] if densities else results[0][:, 0])
         if lost.any():
             raise ValueError(
                 f"The row {rows[lost][0].tolist()} is too far from the model for its density to "
@@ -37,21 +37,20 @@ class Predictor:
         return results
 
     def probabilities(self, rows: Array) -> Array:
-        shares = self._average(rows)[0]
+        shares = self._average(rows, densities=False)[0]
         return shares if self.members is None else shares @ self.members
 
     def labels(self, rows: Array) -> Array:
         return self.probabilities(rows).argmax(axis=1)
 
     def log_density(self, rows: Array) -> Array:
-        return self._average(rows)[1] + self.frame.log_jacobian
+        return self._average(rows, densities=True)[1] + self.frame.log_jacobian
 
-    def totals(self, rows: Array) -> Array:
+    def totals(self, keep: bool, rows: Array) -> tuple[Array, Array | None]:
         """Sum over rows: the log mean density, the mean and the variance of the log density,
-        and the log probability of the label."""
-        shares, log_mean, mean, variance = self._average(rows)
+        and the log probability of the label. With `keep`, also return the probabilities."""
+        shares, log_mean, mean, variance = self._average(rows, densities=True)
         jacobian = len(rows) * self.frame.log_jacobian
         certainty = np.log(shares.max(axis=1)).sum()
-        return np.array(
-            [log_mean.sum() + jacobian, mean.sum() + jacobian, variance.sum(), certainty]
-        )
+        sums = [log_mean.sum() + jacobian, mean.sum() + jacobian, variance.sum(), certainty]
+        return np.array(sums), shares if keep else None

@@ -21,7 +21,7 @@ class Problem:
     def __init__(self, table: Table, prior: Prior, counts: list[int], n_jobs: int) -> None:
         prior._check_dimension(table.d)
         scan = table.scan(n_jobs)
-        self.table, self.prior, self.fingerprint = table, prior, scan.fingerprint
+        self.table, self.prior = table, prior
         self.sample_rows = table.spread_rows(SAMPLE_ROWS if table.n > 2 * SAMPLE_ROWS else table.n)
         self.values = table.take(self.sample_rows)
         missed = (np.ptp(self.values, axis=0) == 0) & (scan.high > scan.low)

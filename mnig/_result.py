@@ -101,7 +101,7 @@ class Fit:
     @property
     def bic(self) -> float:
         """-2 loglik + n_parameters log n. Lower is better."""
-        return self._study.score(self._key, "bic")
+        return self._study.candidates[self._key].scores["bic"]
 
     @property
     def converged(self) -> bool:
@@ -154,9 +154,10 @@ class Fit:
         return table
 
     def predict_proba(self, X: Any) -> Any:
-        """Membership probabilities, (n, G), averaged over at most 200 evenly spaced draws.
+        """Membership probabilities, (n, G), averaged over evenly spaced draws.
 
-        A data frame's columns are matched by name.
+        They number at most 200, or up to 1,000 for a fit of under 2,000 rows. A data frame's
+        columns are matched by name.
         """
         return self._apply(self._posterior.predictor, "probabilities", self._new_rows(X))
 
@@ -188,6 +189,7 @@ class Fit:
         import pandas as pd
 
         study, ties = self._study, _report.near_ties(self._study)
+        study.complete_scores()
         rows = []
         for key in sorted([*study.candidates, *study.skipped], key=lambda key: key.numbers):
             row: dict[str, Any] = {**key._asdict(), "converged": False, "draws": 0}
@@ -196,7 +198,7 @@ class Fit:
                 row |= {
                     "loglik": study.candidates[key].loglik,
                     "n_parameters": posterior.target.n_parameters,
-                    **study.all_scores(key),
+                    **study.candidates[key].scores,
                     "gelman_rubin": posterior.health.gelman_rubin,
                     "rhat": posterior.health.rhat.max(),
                     "ess": posterior.health.ess.min(),

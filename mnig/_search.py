@@ -68,7 +68,8 @@ class Search:
             return None
         score = run.loglik[sweeps // 2 :].mean() + self.sample.n * target.frame.log_jacobian
         rows = self.sample.rows(target.frame)
-        shares, log_density, *_ = average(rows, run.states[-1::-4][:3].copy(), target.count)
+        states = run.states[-1::-4][:3].copy()
+        shares, log_density, *_ = average(rows, states, target.count, densities=True)
         return Start(run.chain, score, shares.argmax(axis=1), log_density, shares.max(axis=1))
 
     def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:

@@ -31,9 +31,12 @@ def save(fit: Fit, path: PathLike) -> None:
         json.dumps(study.metadata)
     except TypeError as error:
         raise TypeError(f"fit.metadata must hold only what JSON can: {error}.") from None
-    with suppress(RowsUnavailable):  # the draws are worth saving even so
-        if study.table is not None and study.table.portable:
-            if study.n <= PROBABILITY_ROWS:
+    local = study.table is not None and study.table.portable
+    small = study.n <= PROBABILITY_ROWS
+    study.complete_scores(keep_probabilities=local and small)
+    if local:
+        with suppress(RowsUnavailable):  # the draws are worth saving even so
+            if small:
                 for key in study.candidates:
                     _ = Fit(study, key).probabilities
             _ = fit.labels
@@ -46,7 +49,7 @@ def save(fit: Fit, path: PathLike) -> None:
             {
                 "key": key,
                 "loglik": candidate.loglik,
-                "scores": study.all_scores(key),
+                "scores": candidate.scores,
                 "rival": study.rivals.get(key, ""),
                 "chains": [{name: getattr(c, name) for name in _TUNING} for c in posterior.chains],
             }
@@ -54,7 +57,7 @@ def save(fit: Fit, path: PathLike) -> None:
         own = {name: getattr(posterior, name) for name in _DRAWS} | vars(posterior.target.frame)
         for c, chain in enumerate(posterior.chains):
             own |= {f"state{c}": chain.state, f"stream{c}": chain.stream, f"basis{c}": chain.basis}
-        if study.n <= PROBABILITY_ROWS:
+        if small:
             own["probabilities"] = candidate.kept_rows.get("probabilities")
         if isinstance(candidate.kept_rows.get("labels"), np.ndarray):
             own["labels"] = candidate.kept_rows["labels"].astype(np.uint8)
@@ -122,6 +125,6 @@ def _candidate(
         rows["labels"] = own["labels"].astype(np.intp)
     if "probabilities" in own:
         rows["probabilities"] = finite("probabilities", own["probabilities"], (study.n, count))
-    posterior = Posterior(target, chains, *(own[name] for name in _DRAWS))
+    posterior = Posterior(target, study.n, chains, *(own[name] for name in _DRAWS))
     scores = {name: float(value) for name, value in entry["scores"].items()}
     return Candidate(posterior, float(entry["loglik"]), scores, rows)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Study:
         if table is None:
             raise RowsUnavailable(f"A loaded fit does not hold its data. {purpose}")
         if (X is not None or not table.owned) and (
-            table.n != self.n or table.scan(self.n_jobs).fingerprint != self.fingerprint
+            table.n != self.n or table.fingerprint(self.n_jobs) != self.fingerprint
         ):
             cause = f"it has {table.n:,} rows, not {self.n:,}"
             if table.n == self.n:
@@ -59,24 +60,32 @@ class Study:
             raise RowsUnavailable(f"X is not the data that was fitted: {cause}. {purpose}")
         return table
 
-    def score(self, key: Key, criterion: str | None = None) -> float:
-        candidate, criterion = self.candidates[key], criterion or self.criterion
-        if criterion not in candidate.scores:
-            predictor = candidate.posterior.predictor
-            table = self.rows("ICL, DIC and WAIC are left out.")
-            totals = table.collect(predictor.totals, predictor.run_rows, self.n_jobs)
-            candidate.scores |= _criteria.from_draws(
-                candidate.scores["bic"], np.sum(totals, axis=0)
-            )
-        return candidate.scores[criterion]
+    def score(self, key: Key) -> float:
+        """The criterion that chooses among the candidates."""
+        if self.criterion not in self.candidates[key].scores:
+            self._average_draws(keep=False)
+        return self.candidates[key].scores[self.criterion]
 
-    def all_scores(self, key: Key) -> dict[str, float]:
-        """Every criterion that can still be computed."""
+    def complete_scores(self, keep_probabilities: bool = False) -> None:
+        """Give each candidate every criterion, or warn that the rows are not there to do so."""
         try:
-            self.score(key, "waic")
+            self._average_draws(keep_probabilities)
         except RowsUnavailable as error:
             warnings.warn(str(error), DataWarning, stacklevel=3)
-        return self.candidates[key].scores
+
+    def _average_draws(self, keep: bool) -> None:
+        """Add the criteria that need a pass over rows and draws, wherever they are missing."""
+        lacking = [c for c in self.candidates.values() if "waic" not in c.scores]
+        if not lacking:
+            return
+        table = self.rows("ICL, DIC and WAIC are left out.")
+        for candidate in lacking:
+            predictor = candidate.posterior.predictor
+            runs = table.collect(partial(predictor.totals, keep), predictor.run_rows, self.n_jobs)
+            sums, shares = zip(*runs, strict=True)
+            candidate.scores |= _criteria.from_draws(candidate.scores["bic"], np.sum(sums, axis=0))
+            if keep:
+                candidate.kept_rows.setdefault("probabilities", np.concatenate(shares))
 
     def ranked(self) -> list[Key]:
         return sorted(self.candidates, key=self.score)
@@ -121,7 +130,9 @@ class Study:
     ) -> Candidate | str:
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                posterior = Posterior.relabelled(target, chains, states, logliks, self.relabel)
+                posterior = Posterior.relabelled(
+                    target, self.n, chains, states, logliks, self.relabel
+                )
                 loglik = loglik_at(engine, table, target, posterior.estimate)
                 # An average that fits worse than the draws do lies between modes.
                 if loglik < logliks[posterior.kept].mean():

@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 MAX_BLOCKS = 256
 SPLIT_ROWS = 50_000  # from here on a pass is long enough to share between threads
-IDLE_SPLIT_ROWS = 24_000  # or from here on, if there are fewer chains than threads
+IDLE_SPLIT_ROWS = 24_000  # or from here on, while threads would otherwise idle
 SMALL_BYTES = 2**24  # a table this small is copied, and its whitened tiles are kept
 
 
@@ -31,13 +31,20 @@ class Scan(NamedTuple):
     low: Array
     high: Array
     extreme_rows: Array  # (2, d): where each column is lowest and highest
-    fingerprint: str
 
 
-def _scan_block(block: Array) -> tuple[Array, Array, bytes]:
-    columns = np.add(block.T, 0.0, dtype=float, order="C")  # adding 0 turns -0.0 into 0.0
+def _columns(block: Array) -> Array:
+    return np.add(block.T, 0.0, dtype=float, order="C")  # adding 0 turns -0.0 into 0.0
+
+
+def _scan_block(block: Array) -> tuple[Array, Array]:
+    columns = _columns(block)
     where = np.stack([columns.argmin(axis=1), columns.argmax(axis=1)])  # a NaN counts as both
-    return where, columns[np.arange(len(columns)), where], hashlib.sha256(columns.data).digest()
+    return where, columns[np.arange(len(columns)), where]
+
+
+def _hash_block(block: Array) -> bytes:
+    return hashlib.sha256(_columns(block).data).digest()
 
 
 class Table(ABC):
@@ -81,8 +88,12 @@ class Table(ABC):
                 f"{column_name(self.names, j)} is {found}. Drop or impute such rows first."
             )
         ends = np.stack([values.argmin(axis=0), values.argmax(axis=0)]), np.arange(self.d)
-        digest = hashlib.sha256(b"".join(part[2] for part in parts)).hexdigest()
-        return Scan(values[ends][0], values[ends][1], rows[ends], digest)
+        return Scan(values[ends][0], values[ends][1], rows[ends])
+
+    def fingerprint(self, n_jobs: int | None) -> str:
+        """A hash of the values and their order, whatever their type or layout."""
+        digests = self.collect(_hash_block, self.block_rows, n_jobs)
+        return hashlib.sha256(b"".join(digests)).hexdigest()
 
     def spread_rows(self, size: int) -> Array:
         """Pick one row from each of `size` equal runs, the same at every call."""

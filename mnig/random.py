@@ -77,7 +77,7 @@ def gig(
     generator = np.random.default_rng(rng).bit_generator
     for start in range(0, out.size, 2**16):  # in parts, to let Ctrl-C through
         part = slice(start, start + 2**16)
-        lams, chis, psis = (np.ascontiguousarray(value[part]) for value in flat)
+        lams, chis, psis = (value[part].copy() for value in flat)
         _gig.fill(generator, lams, chis, psis, out.reshape(-1)[part], continued)
     if np.isnan(out).any():
         raise ValueError("lam, chi and psi are too close to 0 for float64. Rescale chi and psi.")
@@ -116,7 +116,7 @@ def mgig(
     ``det(X)**(-(df+d+1)/2) * exp(-(v'Xv + trace(B inv(X)))/2)``, for df > d - 1.
     At v = 0 it is ``scipy.stats.invwishart(df, B)``. The result has shape ``(*size, d, d)``.
     """
-    v = np.ascontiguousarray(_checks.finite("vector", vector))
+    v = np.array(_checks.finite("vector", vector), ndmin=1)
     if v.ndim != 1 or not v.size:
         raise ValueError(f"vector must be 1-D and not empty, but has shape {v.shape}.")
     d, shape = len(v), _shape(size)

@@ -14,6 +14,13 @@ def two_groups(seed=0):
     return np.random.default_rng(seed).normal(size=(400, 2)) + np.outer(GROUPS, [0, 8])
 
 
+def unaligned(array):
+    """A copy that starts one byte past an aligned address."""
+    copy = np.empty(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def short_fit(X, n_components=2, **options):
     """A fit too short to converge, for tests of something else."""
     options = {"warmup": 40, "draws": 60, "max_draws": options.get("draws", 60), "rng": 0} | options

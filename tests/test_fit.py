@@ -2,6 +2,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,16 @@ def test_the_papers_results(data, most, count, least_ari):
     assert fit.converged
     assert summary["rhat"].max() <= 1.05
     assert summary["ess"].min() >= 200
+
+
+def test_thinning_leaves_small_data_precise_probabilities():
+    """Against the average over every draw. With 200 draws the error is about 0.03."""
+    X = datasets.ais().X
+    fit = mnig.fit(X, 2, draws=700, max_draws=700, rng=3)
+    posterior = fit._posterior
+    states = reorder(posterior.states, posterior.order, 2).reshape(2100, -1)
+    exact = replace(posterior.predictor, states=states).probabilities(X)
+    assert np.abs(fit.probabilities - exact).max() < 0.015
 
 
 def test_fish_with_four_components():

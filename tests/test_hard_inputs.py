@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import mnig
-from helpers import GROUPS, assert_same_draws, short_fit, two_groups
+from helpers import GROUPS, assert_same_draws, short_fit, two_groups, unaligned
 from mnig import adjusted_rand_index as ari
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
@@ -71,6 +71,7 @@ def test_every_layout_gives_the_same_fit_and_is_left_unchanged(tmp_path):
         np.asfortranarray(B),
         np.repeat(B, 2, axis=1)[:, ::2],
         B[::-1].copy()[::-1],
+        unaligned(B),
         B.astype(">f8"),
         B.astype(object),
         B.tolist(),

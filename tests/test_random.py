@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from helpers import unaligned
 from mnig import reference
 from mnig.random import gig, gig_chain, mgig
 from oracles import FALSE_ALARM, GigLaw
@@ -51,6 +52,15 @@ def test_each_draw_follows_its_own_parameters():
     x = gig(*cases.T, size=(70_001, 3), rng=5)
     for column, case in zip(x.T, cases, strict=True):
         check_law(column, *case)
+
+
+def test_parameters_at_odd_addresses():
+    v = np.array([1.0, 2.0])
+    for method in ("auto", "continued_fraction"):
+        draws = gig(*[unaligned(v)] * 3, method=method, rng=0)
+        np.testing.assert_array_equal(draws, gig(v, v, v, method=method, rng=0))
+    draw = mgig(3, unaligned(v), unaligned(np.eye(2)), rng=0)
+    np.testing.assert_array_equal(draw, mgig(3, v, np.eye(2), rng=0))
 
 
 def test_shapes_and_generators():

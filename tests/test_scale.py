@@ -2,12 +2,13 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
@@ -15,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import mnig
-from helpers import assert_same_draws, short_fit, two_groups
+from helpers import assert_same_draws, short_fit, two_groups, unaligned
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 MODEL = mnig.datasets.simulation1(rng=0).model
@@ -63,12 +64,14 @@ def test_a_float32_memory_map_is_not_copied(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.8 * Y.nbytes
-    Y[5, 0] += 1  # the fit only borrows these rows, so it must notice
-    with pytest.raises(ValueError, match="not the data that was fitted"):
-        _ = fit.labels
-    with pytest.warns(mnig.DataWarning, match="WAIC are left out"):
-        fit.save(tmp_path / "fit.npz")
-    assert_same_draws(mnig.load(tmp_path / "fit.npz"), fit)
+    # The fit only borrows these rows, so it must notice a change, and still save its draws.
+    for value in (Y[5, 0] + 1, np.nan):
+        Y[5, 0] = value
+        with pytest.raises(ValueError, match="not the data that was fitted"):
+            _ = fit.labels
+        with pytest.warns(mnig.DataWarning, match="WAIC are left out"):
+            fit.save(tmp_path / "fit.npz")
+        assert_same_draws(mnig.load(tmp_path / "fit.npz"), fit)
 
 
 def test_a_bad_value_in_a_late_block_is_located():
@@ -125,6 +128,26 @@ def test_a_checkpoint_keeps_an_unseeded_fits_seed_and_refuses_other_fits(tmp_pat
 def test_a_process_pool_gives_the_same_draws():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_same_draws(short_fit(B, [1, 2], executor=pool), short_fit(B, [1, 2]))
+
+
+def test_arrays_may_arrive_at_odd_addresses():
+    """As Dask's do. `make sanitize` reports any that the core reads as if it were aligned."""
+
+    def sent(value):
+        buffers = []
+        data = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        return pickle.loads(data, buffers=[unaligned(np.asarray(b.raw())) for b in buffers])
+
+    class Wire(ThreadPoolExecutor):
+        def submit(self, function, *args):
+            return super().submit(lambda: sent(function(*sent(args))))
+
+    assert not sent(B).flags.aligned
+    with Wire(1) as wire:
+        fit = short_fit(B, executor=wire)
+    assert_same_draws(fit, short_fit(B))
+    predictor = fit._posterior.predictor
+    np.testing.assert_array_equal(sent(predictor).probabilities(sent(B)), fit.probabilities)
 
 
 def test_a_dask_array_without_a_cluster(local):

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, ceil, exp, floor, isfinite, sqrt
 from libc.string cimport memcpy
 
-from mnig._core.layout cimport require, state_size, sums_size
+from mnig._core.layout cimport aligned, require, state_size, sums_size
 from mnig._core.linalg cimport add_scaled, dot
 from mnig._core.marginal cimport Marginal
 from mnig._core.row_pass cimport DRAW, DRAW_CONTINUED, Source
@@ -55,7 +55,7 @@ cdef class Sampler:
         self.sums = model.arena.doubles(sums_size(model.d, model.count))
         if basis is None:
             return
-        self.basis, self.directions = basis, len(basis)
+        self.basis, self.directions = aligned(basis), len(basis)
         require("Each direction", self.basis.shape[1], self.marginal.size)
         self.proposal = model.arena.doubles(self.size)
         self.position = model.arena.doubles(self.marginal.size)

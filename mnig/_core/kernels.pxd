@@ -8,6 +8,7 @@ cdef extern from "kernels.h" nogil:
         STRIDE "MNIG_STRIDE"
         MAX_LANES "MNIG_MAX_LANES"
         MAX_DIM "MNIG_MAX_DIM"
+        ALIGN "MNIG_ALIGN"
 
     ctypedef struct Stream "mnig_stream":
         uint64_t word[4][MAX_LANES]

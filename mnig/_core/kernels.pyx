@@ -48,9 +48,9 @@ cdef class Arena:
         self.buffers = []
 
     cdef void *raw(self, Py_ssize_t size) except NULL:
-        cdef unsigned char[::1] buffer = np.zeros(size + 64, np.uint8)
+        cdef unsigned char[::1] buffer = np.zeros(max(size, 1) + ALIGN - 1, np.uint8)
         self.buffers.append(buffer)
-        return &buffer[0] + (64 - <uintptr_t>&buffer[0] % 64) % 64
+        return &buffer[0] + (ALIGN - <uintptr_t>&buffer[0] % ALIGN) % ALIGN
 
     cdef double *doubles(self, Py_ssize_t count) except NULL:
         return <double *>self.raw(count * sizeof(double))

@@ -48,3 +48,8 @@ cdef inline int require(str what, Py_ssize_t found, Py_ssize_t expected) except 
     if found != expected:
         raise ValueError(f"{what} must have {expected} entries, but has {found}.")
     return 0
+
+
+cdef inline object aligned(array):
+    """A typed memoryview takes any address, and arrays off a network can lie at odd ones."""
+    return array if array.flags.aligned else array.copy()

@@ -11,6 +11,7 @@ from mnig._core.layout cimport (
     GAMMA,
     MU,
     WEIGHT,
+    aligned,
     b_at,
     component_size,
     require,
@@ -65,19 +66,20 @@ cdef class Likelihood:
         )
 
 
-def average(Rows rows, const double[:, ::1] states, int count):
-    """Average over states, holding one tile of rows at a time.
+def average(Rows rows, draws, int count, bint densities):
+    """Average over draws of the state, holding one tile of rows at a time.
 
-    Returns each row's mean membership probabilities, (n, count); the log of its mean
-    density, (n,); and the mean and the sample variance of its log density, each (n,).
+    Returns each row's mean membership probabilities, (n, count). With `densities` there follow
+    the log of its mean density, and the mean and the sample variance of its log density, each (n,).
     """
+    cdef const double[:, ::1] states = aligned(draws)
     cdef Py_ssize_t size = states.shape[0], start = 0, s
     require("Each state", states.shape[1], state_size(rows.d, count))
     cdef Likelihood work = Likelihood(rows, count, size)
-    cdef double *logs = work.arena.doubles(size * STRIDE)
+    cdef double *logs = work.arena.doubles(densities * size * STRIDE)
     cdef double *shares = work.arena.doubles(count * STRIDE)
     cdef double[:, ::1] probabilities = np.empty((rows.n, count))
-    cdef double[:, ::1] moments = np.empty((3, rows.n))
+    cdef double[:, ::1] moments = np.empty((3 * densities, rows.n))
     cdef const double *y
     cdef double *row
     cdef int n, i, g
@@ -90,10 +92,12 @@ def average(Rows rows, const double[:, ::1] states, int count):
             memset(shares, 0, count * STRIDE * sizeof(double))
             for s in range(size):
                 work.evaluate(y, n, s, False)
-                row = logs + s * STRIDE
-                active().log(work.total, n, row)
+                if densities:
+                    row = logs + s * STRIDE
+                    active().log(work.total, n, row)
+                    for i in range(n):
+                        row[i] += work.top[i]
                 for i in range(n):
-                    row[i] += work.top[i]
                     work.total[i] = 1 / work.total[i]
                 for g in range(count):
                     for i in range(n):
@@ -101,7 +105,8 @@ def average(Rows rows, const double[:, ::1] states, int count):
             for i in range(n):
                 for g in range(count):
                     probabilities[start + i, g] = shares[g * STRIDE + i] / size
-            summarise(logs, size, n, work.top, work.total, &moments[0, start], rows.n)
+            if densities:
+                summarise(logs, size, n, work.top, work.total, &moments[0, start], rows.n)
             start += n
     return (np.asarray(probabilities), *np.asarray(moments))
 

@@ -26,6 +26,7 @@ from mnig._core.layout cimport (
     SUM_R,
     SUM_U,
     WEIGHT,
+    aligned,
     b_at,
     component_size,
     component_sums,
@@ -149,8 +150,9 @@ cdef class Marginal:
         self.decode(&point[0], &state[0])
         return np.asarray(state)
 
-    def gradients(self, const double[::1] template, const double[:, ::1] points):
-        """Return the log density and its gradient at each point; `template` is any state."""
+    def gradients(self, const double[::1] template, places):
+        """Return the log density and its gradient at each place; `template` is any state."""
+        cdef const double[:, ::1] points = aligned(places)
         require("template", template.shape[0], state_size(self.model.d, self.model.count))
         require("Each point", points.shape[1], self.size)
         cdef double[::1] state = np.array(template), values = np.empty(points.shape[0])

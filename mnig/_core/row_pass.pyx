@@ -22,7 +22,15 @@ from mnig._core.kernels cimport (
     scramble,
     seed,
 )
-from mnig._core.layout cimport SUM_R, SUM_U, component_sums, require, state_size, sums_size
+from mnig._core.layout cimport (
+    SUM_R,
+    SUM_U,
+    aligned,
+    component_sums,
+    require,
+    state_size,
+    sums_size,
+)
 from mnig._core.likelihood cimport Likelihood
 from mnig._core.linalg cimport add_scaled
 from mnig._core.rows cimport Rows
@@ -39,11 +47,12 @@ cdef class Source:
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil:
         raise NotImplementedError
 
-    def sums(self, const double[::1] state, Mode mode, uint64_t key):
-        require("state", state.shape[0], state_size(self.d, self.count))
+    def sums(self, state, Mode mode, uint64_t key):
+        cdef const double[::1] values = aligned(state)
+        require("state", values.shape[0], state_size(self.d, self.count))
         cdef double[::1] out = np.empty(sums_size(self.d, self.count))
         with nogil:
-            self.run(&state[0], mode, key, &out[0])
+            self.run(&values[0], mode, key, &out[0])
         return np.asarray(out)
 
 
@@ -181,14 +190,15 @@ cdef class RowPass(Source):
             add_scaled(sums, 1, self.block, size)
         return 0
 
-    def blocks(self, const double[::1] state, Mode mode, uint64_t key, Py_ssize_t first, span):
+    def blocks(self, state, Mode mode, uint64_t key, Py_ssize_t first, span):
         """Return the sums of each block in a slice, a row a block. Block 0 has number `first`."""
-        require("state", state.shape[0], state_size(self.d, self.count))
+        cdef const double[::1] values = aligned(state)
+        require("state", values.shape[0], state_size(self.d, self.count))
         chosen = range((self.rows.n + self.block_rows - 1) // self.block_rows)[span]
         cdef Py_ssize_t start = chosen.start, size = len(chosen), k
         cdef double[:, ::1] out = np.empty((size, sums_size(self.d, self.count)))
         with nogil:
-            self.likelihood.prepare(&state[0], 0)
+            self.likelihood.prepare(&values[0], 0)
             for k in range(start, start + size):
                 self.run_block(k * self.block_rows, first + k, mode, key, &out[k - start, 0])
         return np.asarray(out)

@@ -6,7 +6,7 @@ from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t,
 from libc.string cimport memcpy
 
 from mnig._core.kernels cimport MAX_DIM, PAD, STRIDE, TILE, Arena, active
-from mnig._core.layout cimport require
+from mnig._core.layout cimport aligned, require
 
 ctypedef fused number:
     double
@@ -47,8 +47,8 @@ cdef class Rows:
         self.kind = DTYPES.index(array.dtype)
         self.data = <const char *><uintptr_t>array.ctypes.data
         self.row_stride, self.column_stride = array.strides
-        self.origin, self.offset = frame.origin, frame.offset
-        self.whitener, self.smoothing = frame.whitener, frame.smoothing
+        self.origin, self.offset = aligned(frame.origin), aligned(frame.offset)
+        self.whitener, self.smoothing = aligned(frame.whitener), aligned(frame.smoothing)
         require("origin", self.origin.shape[0], self.d)
         require("offset", self.offset.shape[0], self.d)
         require("whitener", self.whitener.size, self.d * self.d)

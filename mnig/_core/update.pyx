@@ -13,6 +13,7 @@ from mnig._core.layout cimport (
     SUM_R,
     SUM_U,
     WEIGHT,
+    aligned,
     b_at,
     component_size,
     component_sums,
@@ -45,7 +46,8 @@ cdef class Model:
         self.a0, self.a3, self.a4 = prior.a0, prior.a3, prior.a4
         self.kappa_mu, self.kappa_b = prior.kappa_mu, target.kappa_b
         self.df, self.scale_df = target.df, target.scale_df
-        self.scale_rate, self.smoothing = target.scale_rate, target.frame.smoothing
+        self.scale_rate = aligned(target.scale_rate)
+        self.smoothing = aligned(target.frame.smoothing)
         require("scale_rate", self.scale_rate.size, self.d * self.d)
         require("smoothing", self.smoothing.size, self.d * self.d)
         self.arena = Arena()

@@ -1,6 +1,6 @@
 """The study of Fang, Karlis and Subedi, with default options, beside their figures.
 
-python benchmarks/paper_study.py [--sets 100] [--seeds 10]
+python benchmarks/paper_study.py [--sets 100] [--seeds 10] [--kappa-mu 0.01]
 """
 
 import argparse
@@ -52,11 +52,11 @@ def of_model(model: mnig.Mixture) -> np.ndarray:
     return scalars({name: getattr(model, name) for name in NAMES})
 
 
-def run(name: str, most: int, seed: int) -> dict[str, Any]:
+def run(name: str, most: int, seed: int, prior: mnig.Prior) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     make, counts = getattr(datasets, name), range(1, most + 1)
     data = make(rng=seed) if name in SIMULATIONS else make()
-    fit = mnig.fit(data.X, counts, n_jobs=1, rng=seed)
+    fit = mnig.fit(data.X, counts, prior=prior, n_jobs=1, rng=seed)
     X = data.X if name in SIMULATIONS else standardised(data.X)
     gaussian = gaussian_search(X, counts, seed)
     found = {"G": fit.n_components, "converged": fit.converged, "gaussian G": gaussian.n_components}
@@ -108,10 +108,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100, help="of each simulation")
     parser.add_argument("--seeds", type=int, default=10, help="for each real data set")
+    parser.add_argument("--kappa-mu", type=float, default=mnig.Prior.kappa_mu)
     args = parser.parse_args()
+    prior = mnig.Prior(kappa_mu=args.kappa_mu)
     with ProcessPoolExecutor(initializer=one_thread) as pool:
         jobs = {
-            name: [pool.submit(run, name, most, seed) for seed in range(times)]
+            name: [pool.submit(run, name, most, seed, prior) for seed in range(times)]
             for studies, times in ((SIMULATIONS, args.sets), (REAL, args.seeds))
             for name, (most, _) in studies.items()
             if times

@@ -22,16 +22,21 @@ lint: $(VENV)/extra-lint
 benchmark-tools: $(VENV)/extra-benchmark
 
 # The tests on a build with AddressSanitizer, UBSan and Cython's bounds checks (GCC, Linux).
-# Leak checks are off because CPython itself does not free everything at exit.
+# Leak checks are off because CPython itself does not free everything at exit. A report kills its
+# process, but Dask works round a dead worker or waits for another: hence the grep and the timeout.
 sanitize: $(VENV)/extra-test
 	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED)
 	cp -r csrc docs mnig tests setup.py pyproject.toml README.md LICENSE $(SANITIZED)
 	find $(SANITIZED) -name '*.so' -delete
 	$(BIN)/pip install -q setuptools --upgrade Cython
 	cd $(SANITIZED) && MNIG_SANITIZE=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
-	cd $(SANITIZED) && PYTHONPATH=$(SANITIZED) PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	cd $(SANITIZED) && PYTHONPATH=$(SANITIZED) PYTHONMALLOC=malloc \
+	    ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0 \
 	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	    $(abspath $(BIN))/pytest -q -n auto --maxprocesses 4 --capture=sys
+	    $(abspath $(BIN))/pytest -q -n auto --maxprocesses 4 --capture=sys \
+	    -o faulthandler_timeout=900 -o faulthandler_exit_on_timeout=true 2> stderr.txt \
+	    || { cat $(SANITIZED)/stderr.txt; exit 1; }
+	! grep -A 30 -E 'Sanitizer|runtime error' $(SANITIZED)/stderr.txt
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

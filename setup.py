@@ -17,7 +17,7 @@ if sys.platform == "win32":
     COMPILE = ["/O2", "/std:c11"]
 elif SANITIZE:
     LINK = ["-fsanitize=address,undefined"]
-    COMPILE = ["-O1", "-g", "-fno-omit-frame-pointer", "-fno-sanitize-recover=all", *LINK]
+    COMPILE = ["-O2", "-g1", "-DMNIG_SANITIZE", "-fno-sanitize-recover=all", *LINK]
 
 
 def extension(source: Path) -> Extension:

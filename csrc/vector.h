@@ -19,7 +19,7 @@ typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
 /* Clang would unroll before inlining, while the bounds are still unknown, and GCC would take
  * minutes to instrument the unrolled code. */
-#if defined(__clang__) || defined(__SANITIZE_ADDRESS__)
+#if defined(__clang__) || defined(MNIG_SANITIZE)
 #define UNROLL
 #else
 #define UNROLL _Pragma("GCC unroll 16")

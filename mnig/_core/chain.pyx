@@ -18,6 +18,10 @@ TRAJECTORY = 2.2
 MAX_LEAPS = 12
 cdef double trajectory = TRAJECTORY, max_leaps = MAX_LEAPS
 cdef double TARGET_ACCEPTANCE = 0.8
+# The two-stage integrator of Blanes, Casas and Sanz-Serna (2014) is a pair of leapfrog steps with
+# this, not 1/2, for the outer kicks. Near a Gaussian it needs about half as many gradients.
+cdef double OUTER_KICK = 2 * 0.21178
+cdef double MAX_STEP = 1.0  # past this its error grows quickly
 
 
 cdef class Sampler:
@@ -96,7 +100,8 @@ cdef class Sampler:
         cdef double *momentum = self.momentum
         # Jitter breaks resonance, and lets some moves through where the curvature is high.
         cdef double step = self.step * (0.7 + 0.6 * uniform(self.rng)), value = 0, energy, chance
-        cdef int leaps = <int>min(max_leaps, ceil(trajectory / step - 0.5)), _
+        cdef int pairs = <int>min(max_leaps / 2, ceil(trajectory / (2 * step) - 0.5)), _
+        cdef double kick = OUTER_KICK
         if not self.fresh:
             self.value = self.evaluate(state, self.force)
             self.loglik, self.fresh = self.marginal.loglik, True
@@ -108,15 +113,16 @@ cdef class Sampler:
         for k in range(self.directions):
             momentum[k] = normal(self.rng)
         energy = 0.5 * dot(momentum, momentum, self.directions) - self.value
-        for _ in range(max(leaps, 1)):
-            add_scaled(momentum, 0.5 * step, self.new_force, self.directions)
+        for _ in range(2 * max(pairs, 1)):
+            add_scaled(momentum, kick * step, self.new_force, self.directions)
             for k in range(self.directions):
                 add_scaled(self.position, step * momentum[k], &self.basis[k, 0], size)
             self.marginal.decode(self.position, self.proposal)
             value = self.evaluate(self.proposal, self.new_force)
             if value == -INFINITY:
                 return 0
-            add_scaled(momentum, 0.5 * step, self.new_force, self.directions)
+            add_scaled(momentum, (1 - kick) * step, self.new_force, self.directions)
+            kick = 1 - kick
         chance = exp(min(0.0, energy + value - 0.5 * dot(momentum, momentum, self.directions)))
         if uniform(self.rng) < chance:
             memcpy(state, self.proposal, self.size * sizeof(double))
@@ -152,6 +158,6 @@ cdef class Sampler:
                     if adapt:
                         self.adapted += 1
                         self.step *= exp((chance - TARGET_ACCEPTANCE) / sqrt(self.adapted + 1))
-                        self.step = min(self.step, 1.5)
+                        self.step = min(self.step, MAX_STEP)
                 logliks[i] = self.loglik
         return np.asarray(states), np.asarray(logliks)

@@ -5,13 +5,14 @@ python benchmarks/scale.py [PART ...]
 
 import argparse
 import os
-import resource
+import re
 import signal
 import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -64,13 +65,18 @@ def threads() -> None:
     )
 
 
+def _megabytes(field: str) -> float:
+    """Not from getrusage, whose peak a new process inherits from its parent."""
+    (kilobytes,) = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(kilobytes) * 1024 / 1e6
+
+
 def _extra_megabytes(draws: int) -> float:
     warnings.simplefilter("ignore")
     X = rows(10**7)[0]
-    with open("/proc/self/statm") as file:
-        before = int(file.read().split()[1]) * resource.getpagesize()
+    before = _megabytes("VmRSS")
     assert len(mnig.fit(X, 3, draws=draws, max_draws=draws, rng=0).labels) == len(X)
-    return (1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e6
+    return _megabytes("VmHWM") - before
 
 
 def memory() -> None:

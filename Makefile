@@ -18,6 +18,7 @@ lint: $(VENV)/extra-lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint mnig/_core/*.pyx mnig/_core/*.pxd
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark-tools: $(VENV)/extra-benchmark
 

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 from common import BareChain, one_thread, separated, timed
-from mnig._engine import Engine
+from mnig._sampling.engine import Engine
 
 ROWS, SIZE = 100_000, 400
 

@@ -19,13 +19,16 @@ from scipy import stats
 
 import mnig
 from common import one_thread, print_table
-from mnig._chain import Chain, advance, new_stream
 from mnig._core.likelihood import average
-from mnig._engine import Engine
-from mnig._frame import Frame
-from mnig._table import LocalTable
-from mnig._target import Key, Parts, Target
-from mnig._warmup import warm_up
+from mnig._data.block import Block
+from mnig._data.table import LocalTable
+from mnig._data.whitening import Frame
+from mnig._model.layout import Parts
+from mnig._model.target import Key, Target
+from mnig._posterior.draws import Chain
+from mnig._sampling.engine import Engine
+from mnig._sampling.runs import advance, new_stream
+from mnig._sampling.warmup import warm_up
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import bare
@@ -62,7 +65,7 @@ def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndar
     ]
     loglik = [average(rows, state[None], target.count, True)[1].sum() for state in states]
     return np.column_stack(
-        [*((parts.weights * x).sum(axis=1) for x in each), states[:, -1], loglik]
+        [*((parts.weights * x).sum(axis=1) for x in each), parts.scale[:, -1, -1], loglik]
     )
 
 
@@ -72,7 +75,7 @@ def ranks(case: tuple[str, str, bool, int, dict[str, float]], seed: int) -> np.n
     prior = mnig.Prior(kappa_mu=0.5, kappa_b=1, df=d + 3, scale=2, scale_df=d + 3, concentration=2)
     target = Target(key, Frame.plain(d), replace(prior, **error))
     theta = oracles.prior_draws(prior, key, d, 2, rng)
-    table = LocalTable(oracles.data_draws(theta, ROWS, rng)[0])
+    table = LocalTable(Block(oracles.data_draws(theta, ROWS, rng)[0]))
     truth, start = bare.pack(theta)
     chain, engine = Chain(start, new_stream(seed), paper=sampler == "paper"), Engine(1)
     chain = warm_up(engine, [table], target, chain, 400, tune=sampler == "auto")

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 import mnig
-from mnig._chain import Chain, advance, new_stream
-from mnig._engine import Engine
-from mnig._problem import Problem
-from mnig._starts import state_from
-from mnig._table import as_table
-from mnig._target import Key, Parts
+from mnig._data.convert import as_table
+from mnig._model.layout import Parts
+from mnig._model.target import Key
+from mnig._posterior.draws import Chain
+from mnig._sampling.engine import Engine
+from mnig._sampling.problem import Problem
+from mnig._sampling.runs import advance, new_stream
+from mnig._sampling.starts import state_from
 
 
 def separated(d: int, count: int, seed: int = 0) -> mnig.Mixture:

@@ -14,10 +14,11 @@ import numpy as np
 import mnig
 from common import one_thread, print_table, timed
 from mnig import datasets
-from mnig._chain import advance
-from mnig._engine import Engine
-from mnig._posterior import Posterior
-from mnig._warmup import share_caution, warm_up
+from mnig._posterior.draws import Posterior
+from mnig._sampling.cost import draw_seconds
+from mnig._sampling.engine import Engine
+from mnig._sampling.runs import advance
+from mnig._sampling.warmup import share_caution, warm_up
 
 SECONDS = 0.6  # of planned work for each chain
 DATA = {
@@ -42,7 +43,7 @@ def rate(start: mnig.Fit, sampler: str) -> float:
         chains = share_caution(chains)
         if sampler == "gibbs":  # thinning saves memory, and loses nothing at this autocorrelation
             chains = [replace(chain, sweeps=4.0) for chain in chains]
-        draws = int(SECONDS / np.mean([chain.seconds(target, table.n) for chain in chains]))
+        draws = int(SECONDS / np.mean([draw_seconds(chain, target, table.n) for chain in chains]))
         return [advance(engine, table, target, chain, draws) for chain in chains]
 
     seconds, runs = timed(sample)

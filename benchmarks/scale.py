@@ -18,7 +18,7 @@ import numpy as np
 
 import mnig
 from common import BareChain, gaussian_search, one_thread, print_table, separated, timed
-from mnig._engine import Engine
+from mnig._sampling.engine import Engine
 
 MODEL = separated(4, 3)
 

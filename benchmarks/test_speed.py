@@ -13,7 +13,7 @@ from sklearn.mixture import GaussianMixture
 
 import mnig
 from common import BareChain, gaussian_search, one_thread, separated, timed
-from mnig._engine import Engine
+from mnig._sampling.engine import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 one_thread()

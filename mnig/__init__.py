@@ -14,14 +14,13 @@ except ModuleNotFoundError as error:
     ) from None
 
 from mnig import datasets, diagnostics, random
-from mnig._agreement import adjusted_rand_index
-from mnig._checks import ConvergenceWarning, DataWarning
-from mnig._distributions import MNIG, Mixture
-from mnig._fit import fit
-from mnig._merge import Populations
-from mnig._prior import Prior
-from mnig._result import Fit
-from mnig._storage import load
+from mnig._api.fit import fit
+from mnig._api.populations import Populations
+from mnig._api.result import Fit, load
+from mnig._base.checks import ConvergenceWarning, DataWarning
+from mnig._model.distributions import MNIG, Mixture
+from mnig._model.prior import Prior
+from mnig._posterior.agreement import adjusted_rand_index
 
 __version__ = "0.1.0"
 

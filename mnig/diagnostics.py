@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from mnig._checks import Array, finite
+from mnig._base.checks import Array, finite
+from mnig._core.series import integrated_times, normal_scores, spectrum_at_zero
 
 __all__ = ["HeidelbergerWelch", "ess", "gelman_rubin", "heidelberger_welch", "rhat"]
 
@@ -29,23 +30,6 @@ def _series(draws: ArrayLike, chains: int) -> tuple[Array, tuple[int, ...]]:
 def _split(x: Array) -> Array:
     half = x.shape[2] // 2
     return np.concatenate([x[..., :half], x[..., -half:]], axis=1)
-
-
-def _normal_scores(x: Array) -> Array:
-    """Replace each quantity's draws by the normal quantiles of their ranks, ties averaged."""
-    flat = x.reshape(len(x), -1)
-    size = flat.shape[1]
-    order = np.argsort(flat, axis=1)
-    ordered = np.take_along_axis(flat, order, axis=1)
-    new = np.ones((len(x), size + 1), bool)
-    new[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
-    position = np.arange(size)
-    first = np.maximum.accumulate(np.where(new[:, :-1], position, 0), axis=1)
-    last = np.minimum.accumulate(np.where(new[:, 1:], position, size)[:, ::-1], axis=1)[:, ::-1]
-    quantiles = special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, quantiles[first + last], axis=1)
-    return scores.reshape(x.shape)
 
 
 def _ratio(between: Array, within: Array) -> Array:
@@ -95,7 +79,7 @@ def rhat(draws: ArrayLike) -> Any:
     x, shape = _series(draws, 1)
     x = _split(x)
     folded = np.abs(x - np.median(x.reshape(len(x), -1), axis=1)[:, None, None])
-    bulk, tail = _scale_reduction(_normal_scores(x)), _scale_reduction(_normal_scores(folded))
+    bulk, tail = _scale_reduction(normal_scores(x)), _scale_reduction(normal_scores(folded))
     return np.maximum(bulk, tail).reshape(shape)[()]
 
 
@@ -112,21 +96,14 @@ def ess(draws: ArrayLike) -> Any:
     Autocorrelations are summed by Geyer's (1992) initial monotone sequence.
     """
     x, shape = _series(draws, 1)
-    x = _normal_scores(_split(x))
+    x = normal_scores(_split(x))
     m, n = x.shape[1:]
     covariance = _autocovariance(x).mean(axis=1)
     within = covariance[:, :1] * n / (n - 1)
     pooled = covariance[:, :1] + x.mean(axis=2).var(axis=1, ddof=1)[:, None]
     rho = 1 - (within - covariance) / np.where(pooled > 0, pooled, 1)
     rho[:, 0] = 1
-    count = max((n - 1) // 2, 1)
-    pairs = rho[:, : 2 * count].reshape(len(x), count, 2).sum(axis=2)
-    stop = np.where((pairs <= 0).any(axis=1), (pairs <= 0).argmax(axis=1), count - 1)
-    kept = np.where(np.arange(count) < stop[:, None], np.minimum.accumulate(pairs, axis=1), 0)
-    index = np.arange(len(x))
-    even = rho[index, 2 * stop]
-    time = 2 * kept.sum(axis=1) - 1 + np.where(pairs[index, stop] < 0, np.maximum(even, 0), even)
-    result = m * n / np.maximum(time, 1 / np.log10(m * n))
+    result = m * n / np.maximum(integrated_times(rho), 1 / np.log10(m * n))
     return np.where(_varies(x), result, m * n).reshape(shape)[()]
 
 
@@ -142,20 +119,8 @@ class HeidelbergerWelch(NamedTuple):
 
 
 def _spectrum_at_zero(x: Array) -> float:
-    """From the autoregression that AIC picks, fitted by the Levinson-Durbin recursion."""
-    n = len(x)
-    covariance = _autocovariance(x)
-    if np.ptp(x) == 0:
-        return 0.0
-    coefficients, variance = np.zeros(0), covariance[0]
-    best = n * np.log(variance), variance * n / (n - 1)
-    for order in range(1, min(n - 2, int(10 * np.log10(n))) + 1):
-        partial = (covariance[order] - coefficients @ covariance[order - 1 : 0 : -1]) / variance
-        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
-        variance *= 1 - partial**2
-        density = variance * n / (n - order - 1) / (1 - coefficients.sum()) ** 2
-        best = min(best, (n * np.log(variance) + 2 * order, density))
-    return float(best[1])
+    orders = min(len(x) - 2, int(10 * np.log10(len(x))))
+    return spectrum_at_zero(_autocovariance(x), orders) if np.ptp(x) else 0.0
 
 
 def _cramer_von_mises_tail(statistic: float) -> float:

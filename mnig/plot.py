@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mnig._checks import Array, choice, integer
-from mnig._extras import require
-from mnig._result import Fit
-from mnig._table import as_table
+from mnig._api.result import Fit
+from mnig._base.checks import Array, choice, integer, require
+from mnig._data.convert import as_table
 
 __all__ = ["contour", "intervals", "pairs", "selection", "trace"]
 
@@ -47,7 +46,7 @@ class _Points:
         table = as_table(X, fit.columns, d)
         self.names = list(table.names or fit.columns or (f"x{j}" for j in range(d)))
         rows = table.spread_rows(_MOST_POINTS)
-        self.values = table.take(rows)
+        self.values = table.take(rows).values
         if labels is None:
             self.labels = fit.predict(self.values)
         elif np.shape(labels) == (table.n,):

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mnig import _checks
-from mnig._checks import Array
+from mnig._base import checks
+from mnig._base.checks import Array
 from mnig._core import gig as _gig
+from mnig._core.matrices import gram, invert_lower
 from mnig._core.wishart import mgig_roots
-from mnig._frame import gram, invert_lower
 
 __all__ = ["gig", "gig_chain", "mgig"]
 
@@ -18,12 +18,12 @@ _Size = int | tuple[int, ...] | None
 
 def _shape(size: _Size) -> tuple[int, ...]:
     sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
-    return tuple(_checks.integer("size", n, 0) for n in sizes)
+    return tuple(checks.integer("size", n, 0) for n in sizes)
 
 
 def _check_gig(lam: ArrayLike, chi: ArrayLike, psi: ArrayLike) -> list[Array]:
     named = {"lam": lam, "chi": chi, "psi": psi}
-    values = [_checks.finite(name, value) for name, value in named.items()]
+    values = [checks.finite(name, value) for name, value in named.items()]
     for name, value in zip(named, values, strict=True):
         if value.size and max(value.max(), -value.min()) > 1e300:
             raise ValueError(f"{name} must be within 1e300 of zero, but is {value.max():g}.")
@@ -67,7 +67,7 @@ def gig(
     The law of ``scipy.stats.geninvgauss(lam, sqrt(chi*psi), scale=sqrt(chi/psi))``.
     A draw beyond the range of float64 rounds to 0 or to infinity.
     """
-    continued = _checks.choice("method", method, ("auto", "continued_fraction")) != "auto"
+    continued = checks.choice("method", method, ("auto", "continued_fraction")) != "auto"
     values = _check_gig(lam, chi, psi)
     common = np.broadcast_shapes(*(value.shape for value in values))
     out = np.empty(common if size is None else _shape(size))
@@ -93,16 +93,14 @@ def gig_chain(
     rates psi/2 and chi/2; for lam < 0 that chain runs on 1/x. Returns the `steps` values
     that follow `start`.
     """
-    index = float(_checks.finite("lam", lam, ()))
+    index = float(checks.finite("lam", lam, ()))
     if abs(index) < 1e-6:
         raise ValueError(f"lam must be at least 1e-6 from 0 for the chain to move, but is {lam}.")
-    _, chi_, psi_ = _check_gig(
-        index, _checks.finite("chi", chi, ()), _checks.finite("psi", psi, ())
-    )
-    out = np.empty(_checks.integer("steps", steps, 0))
+    _, chi_, psi_ = _check_gig(index, checks.finite("chi", chi, ()), checks.finite("psi", psi, ()))
+    out = np.empty(checks.integer("steps", steps, 0))
     generator = np.random.default_rng(rng).bit_generator
     _gig.fill_chain(
-        generator, index, float(chi_), float(psi_), _checks.positive("start", start), out
+        generator, index, float(chi_), float(psi_), checks.positive("start", start), out
     )
     return out
 
@@ -116,12 +114,12 @@ def mgig(
     ``det(X)**(-(df+d+1)/2) * exp(-(v'Xv + trace(B inv(X)))/2)``, for df > d - 1.
     At v = 0 it is ``scipy.stats.invwishart(df, B)``. The result has shape ``(*size, d, d)``.
     """
-    v = np.array(_checks.finite("vector", vector), ndmin=1)
+    v = np.array(checks.finite("vector", vector), ndmin=1)
     if v.ndim != 1 or not v.size:
         raise ValueError(f"vector must be 1-D and not empty, but has shape {v.shape}.")
     d, shape = len(v), _shape(size)
-    factor = _checks.cholesky("scale", scale, d)
-    if _checks.positive("df", df) <= d - 1:
+    factor = checks.cholesky("scale", scale, d)
+    if checks.positive("df", df) <= d - 1:
         raise ValueError(f"df must exceed d - 1 = {d - 1}, but is {df}.")
     generator = np.random.default_rng(rng).bit_generator
     with np.errstate(all="ignore"):

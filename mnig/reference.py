@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mnig._checks import Array
-from mnig._prior import Prior
+from mnig._base.checks import Array
+from mnig._model.prior import Prior
 
 __all__ = ["State", "gig", "gig_continued_fraction", "logpdf", "mgig", "sweep", "wishart"]
 

@@ -4,10 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mnig._checks import Array, integer
-from mnig._extras import require
-from mnig._fit import fit
-from mnig._prior import Prior
+from mnig._api.fit import fit
+from mnig._base.checks import Array, integer, require
+from mnig._model.prior import Prior
 
 require("sklearn", "sklearn")
 from sklearn.base import BaseEstimator, DensityMixin  # noqa: E402

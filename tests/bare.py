@@ -7,7 +7,8 @@ from mnig._core.marginal import Marginal
 from mnig._core.row_pass import RowPass
 from mnig._core.rows import Rows
 from mnig._core.update import Model
-from mnig._target import Parts
+from mnig._data.block import Block
+from mnig._model.layout import Parts
 
 GO_ON = np.zeros(1, np.uint8)
 
@@ -15,19 +16,19 @@ GO_ON = np.zeros(1, np.uint8)
 def pack(theta):
     root = np.linalg.inv(np.linalg.cholesky(theta["dispersion"]))
     fields = (theta[name] for name in ("weights", "delta", "gamma", "mu", "b"))
-    return Parts(*fields, np.tril(root)).pack(theta["scale"])
+    return Parts(*fields, np.tril(root), theta["scale"]).pack()
 
 
 def unpack(states, d):
     parts = Parts.of(states, d)
-    lower = np.tril(states[..., -d * d :].reshape(*states.shape[:-1], d, d))
+    lower = np.tril(parts.scale)
     theta = {name: getattr(parts, name) for name in ("weights", "delta", "gamma", "mu", "b")}
     scale = lower + np.swapaxes(np.tril(lower, -1), -1, -2)
     return theta | {"dispersion": parts.dispersion, "scale": scale}
 
 
 def row_pass(y, target):
-    return RowPass(Rows(y, target.frame), target.count, 4096, GO_ON)
+    return RowPass(Rows(Block(y), target.frame), target.count, 4096, GO_ON)
 
 
 def marginal(y, target):

@@ -1,11 +1,13 @@
 """Data and short fits that several test files use."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import mnig
 
+FIXTURES = Path(__file__).parent / "data"
 GROUPS = np.repeat([0, 1], 200)
 
 
@@ -27,6 +29,10 @@ def short_fit(X, n_components=2, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mnig.ConvergenceWarning)
         return mnig.fit(X, n_components, **options)
+
+
+def choose(X, most=4, **options):
+    return mnig.fit(X, range(1, most + 1), max_draws=500, rng=0, **options)
 
 
 def assert_same_draws(a, b):

@@ -1,1 +1,1 @@
-"""The command line: its arguments, its commands, and the files it reads and writes."""
+"""The command line's arguments and commands."""

@@ -7,9 +7,9 @@ import re
 from typing import Any, NoReturn
 
 import mnig
-from mnig._checks import MAX_COMPONENTS
-from mnig._criteria import CRITERIA
-from mnig._target import STRUCTURES
+from mnig._base.checks import MAX_COMPONENTS
+from mnig._model.criteria import CRITERIA
+from mnig._model.families import STRUCTURES
 
 # The options of mnig.fit that a flag of the same name passes on unchanged.
 PASSED_ON = (

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import mnig
-from mnig._checks import Array
-from mnig._cli.sheet import Sheet
+from mnig._base.checks import Array
+from mnig._io.sheet import Sheet
 
 
 @dataclass

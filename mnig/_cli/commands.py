@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 import mnig
-from mnig._checks import Array, positive
-from mnig._cli import arguments, reading, writing
+from mnig._base.checks import Array, positive, require
+from mnig._cli import arguments
 from mnig._cli.choosing import Chosen, choose
-from mnig._extras import require
-from mnig._files import replacing, require_writable
+from mnig._io import reading, writing
+from mnig._io.archive import replacing, require_writable
 
 Result = tuple[list[str], dict[str, Any]]  # paragraphs for a person, and the same for a script
 

@@ -1,6 +1,6 @@
 from numpy.random import BitGenerator
 
-from mnig._checks import Array
+from mnig._base.checks import Array
 from mnig._core.row_pass import Source
 from mnig._core.update import Model
 

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, ceil, exp, floor, isfinite, sqrt
 from libc.string cimport memcpy
 
-from mnig._core.layout cimport aligned, require, state_size, sums_size
+from mnig._core.layout cimport aligned, loglik_of, require, state_size, sums_size
 from mnig._core.linalg cimport add_scaled, dot
 from mnig._core.marginal cimport Marginal
 from mnig._core.row_pass cimport DRAW, DRAW_CONTINUED, Source
@@ -78,7 +78,7 @@ cdef class Sampler:
         self.source.run(
             state, DRAW_CONTINUED if self.paper else DRAW, draw_key(self.rng), self.sums
         )
-        self.loglik = self.sums[sums_size(self.model.d, self.model.count) - 1]
+        self.loglik = loglik_of(self.sums, self.model.d, self.model.count)[0]
         memcpy(record, state, self.size * sizeof(double))
         self.model.update(self.rng, self.sums, state, self.paper)
         self.fresh = False

@@ -1,6 +1,6 @@
 from numpy.random import BitGenerator
 
-from mnig._checks import Array
+from mnig._base.checks import Array
 
 def fill(
     bit_generator: BitGenerator, lam: Array, chi: Array, psi: Array, out: Array, continued: bool

@@ -1,4 +1,4 @@
-from mnig._checks import Array
+from mnig._base.checks import Array
 
 TILE_ROWS: int
 MAX_COLUMNS: int

@@ -1,4 +1,5 @@
-# How a chain's state and a pass's sums lie in flat arrays of doubles.
+# How a chain's state and a pass's sums lie in flat arrays of doubles. Python reads the state's
+# layout from here too, through layout.pyx.
 #
 # State: for each component weight, delta, gamma, mu[d], b[d] and root[d, d]; then the shared
 # scale Lambda[d, d]. Here b = Delta beta, and root is triangular with root'root = Delta^-1.
@@ -7,29 +8,35 @@
 # lower triangle of r r'/u; then the log-likelihood. Centring on mu keeps the scatter of a
 # tight, distant cluster from cancelling.
 
-cdef enum:
-    WEIGHT = 0
-    DELTA = 1
-    GAMMA = 2
-    MU = 3
-
-cdef enum:
-    COUNT = 0
-    SUM_U = 1
-    SUM_INVERSE = 2
-    SUM_R = 3
+cdef struct Part:  # where a component's parameters lie
+    double *weight
+    double *delta
+    double *gamma
+    double *mu
+    double *b
+    double *root
 
 
-cdef inline Py_ssize_t b_at(Py_ssize_t d) noexcept nogil:
-    return MU + d
-
-
-cdef inline Py_ssize_t root_at(Py_ssize_t d) noexcept nogil:
-    return MU + 2 * d
+cdef struct Sums:  # and its sums
+    double *n
+    double *u
+    double *inverse
+    double *r
+    double *weighted
+    double *packed
 
 
 cdef inline Py_ssize_t component_size(Py_ssize_t d) noexcept nogil:
-    return MU + 2 * d + d * d
+    return 3 + 2 * d + d * d
+
+
+cdef inline Part part_of(const double *state, Py_ssize_t d, Py_ssize_t g) noexcept nogil:
+    cdef double *p = <double *>state + g * component_size(d)
+    return Part(p, p + 1, p + 2, p + 3, p + 3 + d, p + 3 + 2 * d)
+
+
+cdef inline double *scale_of(const double *state, Py_ssize_t d, Py_ssize_t count) noexcept nogil:
+    return <double *>state + count * component_size(d)
 
 
 cdef inline Py_ssize_t state_size(Py_ssize_t d, Py_ssize_t count) noexcept nogil:
@@ -37,7 +44,16 @@ cdef inline Py_ssize_t state_size(Py_ssize_t d, Py_ssize_t count) noexcept nogil
 
 
 cdef inline Py_ssize_t component_sums(Py_ssize_t d) noexcept nogil:
-    return SUM_R + 2 * d + d * (d + 1) // 2
+    return 3 + 2 * d + d * (d + 1) // 2
+
+
+cdef inline Sums sums_of(const double *sums, Py_ssize_t d, Py_ssize_t g) noexcept nogil:
+    cdef double *p = <double *>sums + g * component_sums(d)
+    return Sums(p, p + 1, p + 2, p + 3, p + 3 + d, p + 3 + 2 * d)
+
+
+cdef inline double *loglik_of(const double *sums, Py_ssize_t d, Py_ssize_t count) noexcept nogil:
+    return <double *>sums + count * component_sums(d)
 
 
 cdef inline Py_ssize_t sums_size(Py_ssize_t d, Py_ssize_t count) noexcept nogil:

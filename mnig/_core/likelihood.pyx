@@ -6,18 +6,7 @@ from libc.math cimport M_PI, log
 from libc.string cimport memcpy, memset
 
 from mnig._core.kernels cimport MAX_DIM, STRIDE, TILE, Arena, Density, Terms, active
-from mnig._core.layout cimport (
-    DELTA,
-    GAMMA,
-    MU,
-    WEIGHT,
-    aligned,
-    b_at,
-    component_size,
-    require,
-    root_at,
-    state_size,
-)
+from mnig._core.layout cimport Part, aligned, part_of, require, state_size
 from mnig._core.linalg cimport log_determinant, multiply, rotate, trace_form
 from mnig._core.rows cimport Rows
 
@@ -38,24 +27,24 @@ cdef class Likelihood:
         """Arrange a state for the kernels. The state must stay in place while it is used."""
         cdef int d = self.d, g, j
         cdef double[MAX_DIM] skew
-        cdef const double *part
+        cdef Part part
         cdef double *rows
         cdef Density *f
         for g in range(self.count):
-            part = state + g * component_size(d)
+            part = part_of(state, d, g)
             f = self.densities + slot * self.count + g
             rows = self.roots + (slot * self.count + g) * d * d
-            memcpy(rows, part + root_at(d), d * d * sizeof(double))
-            f.mu, f.rows, f.delta, f.gamma = part + MU, rows, part[DELTA], part[GAMMA]
+            memcpy(rows, part.root, d * d * sizeof(double))
+            f.mu, f.rows, f.delta, f.gamma = part.mu, rows, part.delta[0], part.gamma[0]
             f.tie = trace_form(rows, &self.rows.smoothing[0, 0], d)
-            f.log_scale = log(2 * part[WEIGHT] * f.delta) + log_determinant(rows, d)
-            multiply(rows, part + b_at(d), skew, d)
+            f.log_scale = log(2 * part.weight[0] * f.delta) + log_determinant(rows, d)
+            multiply(rows, part.b, skew, d)
             for j in range(d - 1):  # turn the skew onto the last axis
                 skew[j + 1] = rotate(rows + j * d, rows + (j + 1) * d, skew[j], skew[j + 1], j + 2)
             f.skew = skew[d - 1]
             f.alpha2 = f.gamma * f.gamma + f.skew * f.skew
             f.log_scale += 0.5 * (d + 1) * log(f.alpha2 / (2 * M_PI))
-            if part[WEIGHT] == 0:
+            if part.weight[0] == 0:
                 f.log_scale = -1e300
 
     cdef double evaluate(self, const double *y, int n, Py_ssize_t slot, bint ratios) noexcept nogil:

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from enum import IntEnum
 
-from mnig._checks import Array
+from mnig._base.checks import Array
 from mnig._core.rows import Rows
 
 class Mode(IntEnum):
@@ -22,5 +22,5 @@ class RowPass(Source):
 
 class SplitPass(Source):
     def __init__(
-        self, function: Callable[[Array, int, int], Array] | None, d: int, count: int
+        self, function: Callable[[Array, int, int], Array], d: int, count: int
     ) -> None: ...

@@ -23,12 +23,13 @@ from mnig._core.kernels cimport (
     seed,
 )
 from mnig._core.layout cimport (
-    SUM_R,
-    SUM_U,
+    Sums,
     aligned,
     component_sums,
+    loglik_of,
     require,
     state_size,
+    sums_of,
     sums_size,
 )
 from mnig._core.likelihood cimport Likelihood
@@ -68,6 +69,14 @@ cdef uint32_t next_half_word(void *counter) noexcept nogil:
 
 cdef double next_fraction(void *counter) noexcept nogil:
     return (next_word(counter) >> 11) / 9007199254740992.0
+
+
+cdef inline double add_lanes(const double *lanes) noexcept nogil:
+    cdef double total = 0
+    cdef int k
+    for k in range(0, MAX_LANES, 2):
+        total += lanes[k] + lanes[k + 1]
+    return total
 
 
 cdef class RowPass(Source):
@@ -161,25 +170,25 @@ cdef class RowPass(Source):
                 self.add_drawn(y, n, &stream, &scalar if mode == DRAW_CONTINUED else NULL)
             start += n
         self.collect(sums)
-        sums[sums_size(self.d, self.count) - 1] = loglik
+        loglik_of(sums, self.d, self.count)[0] = loglik
         return 0
 
     cdef void collect(self, double *sums) noexcept nogil:
         """Add up the lanes, and take u out of the kernels' unit of 1/alpha^2."""
-        cdef Py_ssize_t size = component_sums(self.d), k
-        cdef const double *lanes = self.lanes
+        cdef int d = self.d, g
+        cdef Py_ssize_t k
         cdef double alpha2
-        cdef int g
+        cdef Sums own
+        for k in range(self.count * component_sums(d)):
+            sums[k] = add_lanes(self.lanes + k * MAX_LANES)
         for g in range(self.count):
-            for k in range(size):
-                sums[k] = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
-                lanes += MAX_LANES
-            alpha2 = self.likelihood.densities[g].alpha2
-            sums[SUM_U] /= alpha2
-            sums[SUM_U + 1] *= alpha2
-            for k in range(SUM_R + self.d, size):
-                sums[k] *= alpha2
-            sums += size
+            own, alpha2 = sums_of(sums, d, g), self.likelihood.densities[g].alpha2
+            own.u[0] /= alpha2
+            own.inverse[0] *= alpha2
+            for k in range(d):
+                own.weighted[k] *= alpha2
+            for k in range(d * (d + 1) // 2):
+                own.packed[k] *= alpha2
 
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil:
         cdef Py_ssize_t size = sums_size(self.d, self.count), number

@@ -33,14 +33,14 @@ cdef void read_column(
 
 
 cdef class Rows:
-    """The rows of an array as whitener ((x - origin) - offset), with the ties' smoothing H.
+    """The rows of a block as whitener ((x - origin) - offset), with the ties' smoothing H.
 
     `frame` supplies those four arrays. With `cache`, the tiles are computed once and kept.
     """
 
-    def __init__(self, array, frame, bint cache=False):
+    def __init__(self, block, frame, bint cache=False):
         cdef Py_ssize_t start
-        self.array = array
+        self.array = array = block.values
         self.n, self.d = array.shape
         if not 1 <= self.d <= MAX_DIM:
             raise ValueError(f"Rows must have 1 to {MAX_DIM} columns, but have {self.d}.")

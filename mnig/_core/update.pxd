@@ -1,11 +1,14 @@
 from mnig._core.kernels cimport Arena
+from mnig._core.layout cimport Sums
+from mnig._core.shapes cimport Shape
 from mnig._core.variates cimport bitgen_t
 
 
 cdef class Model:
     cdef readonly int d, count
     cdef int groups, members  # the number of distinct dispersions, and the components of each
-    cdef bint diagonal, skew, fix_scale
+    cdef Shape shape
+    cdef bint skew, fix_scale
     cdef double concentration, a0, a3, a4, kappa_mu, kappa_b, df, scale_df
     cdef const double[:, ::1] scale_rate, smoothing
     cdef Arena arena
@@ -14,7 +17,7 @@ cdef class Model:
     cdef double *vector
 
     cdef void add_scatter(
-        self, const double *sums, const double *shift, const double *b, double *out
+        self, Sums sums, const double *shift, const double *b, double *out
     ) noexcept nogil
     cdef void scale_factor(self, const double *state, double *out) noexcept nogil
     cdef void draw_scale(self, bitgen_t *rng, double *state) noexcept nogil

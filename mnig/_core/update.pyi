@@ -1,6 +1,6 @@
-from mnig._target import Target
+from typing import Any
 
 class Model:
     d: int
     count: int
-    def __init__(self, target: Target) -> None: ...
+    def __init__(self, target: Any) -> None: ...

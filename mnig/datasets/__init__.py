@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mnig._checks import Array
-from mnig._distributions import MNIG, Mixture
+from mnig._base.checks import Array
+from mnig._model.distributions import MNIG, Mixture
 
 __all__ = ["Dataset", "ais", "crabs", "faithful", "fish", "simulation1", "simulation2"]
 

@@ -1,0 +1,1 @@
+"""`fit`, and the results that users hold."""

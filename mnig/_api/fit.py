@@ -1,0 +1,210 @@
+"""`mnig.fit`: check the options, then run the schedule."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from mnig._api.result import Fit, require_room
+from mnig._base import checks
+from mnig._base.checks import Array, ConvergenceWarning, DataWarning, choice, integer
+from mnig._base.threads import count_threads
+from mnig._data.convert import as_table
+from mnig._io.checkpoint import Checkpoint
+from mnig._model.criteria import CRITERIA
+from mnig._model.families import STRUCTURES
+from mnig._model.prior import Prior
+from mnig._model.target import Key
+from mnig._posterior.agreement import label_codes
+from mnig._posterior.candidates import Study
+from mnig._posterior.report import convergence_problem
+from mnig._sampling.engine import Engine
+from mnig._sampling.problem import Problem
+from mnig._sampling.schedule import MIN_DRAWS, Options, Schedule
+
+DEFAULT_COMPONENTS = 9
+
+
+def fit(
+    X: Any,
+    n_components: int | Iterable[int] | None = None,
+    *,
+    chains: int = 3,
+    warmup: int | None = None,
+    draws: int | None = None,
+    max_draws: int | None = None,
+    sampler: str = "auto",
+    init: Any = "search",
+    relabel: str = "pivot",
+    prior: Prior | None = None,
+    criterion: str = "bic",
+    structure: str = "full",
+    skew: bool | str = True,
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    rng: Any = None,
+) -> Fit:
+    """Cluster the rows of X with a Bayesian mixture of MNIG distributions.
+
+    Parameters
+    ----------
+    X : (n, d) array, 1-D array, nested list, data frame or Dask array
+        It is never changed. Large arrays, memory-mapped ones included, are not copied.
+    n_components : int or several ints, optional
+        The number of components, or those to choose among. Default: 1 to 9, as far as the
+        rows allow.
+    chains : int
+        Markov chains for each candidate.
+    warmup, draws : int, optional
+        Draws that each chain discards, and keeps at first. By default the candidates in
+        contention get more than the rest, and large data get fewer. Tuning the Hamiltonian
+        move adds three quarters to the warm-up.
+    max_draws : int, optional
+        Chains are extended until they converge, up to this many draws; equal to `draws`,
+        never. Default: up to 20,000, and fewer where draws are costly.
+    sampler : {"auto", "gibbs", "paper"}
+        All share one posterior. "paper" uses the continued fraction and the MGIG step,
+        "gibbs" the fastest exact sweep, and "auto" adds Hamiltonian moves where they pay.
+    init : {"search", "kmeans"} or labels
+        "kmeans" gives each chain one k-means start, as the paper does. Labels, of shape (n,)
+        or (chains, n), set the starts and the number of components.
+    relabel : {"pivot", "weights"}
+        Match each draw to the best one, or sort it by weight as the paper does.
+    prior : Prior, optional
+    criterion : {"bic", "aic", "icl", "dic", "waic"}
+        What chooses among the candidates.
+    structure : {"full", "tied", "diag", "auto"}
+        A dispersion for each component, one for all, diagonal ones, or the best of these.
+    skew : {True, False, "auto"}
+        False sets beta to 0; "auto" tries both.
+    n_jobs : int, optional
+        Threads. Default: the cores this process may use. It does not affect the draws.
+    executor : concurrent.futures.Executor, optional
+        Runs the chains elsewhere, with the same draws.
+    checkpoint : path, optional
+        A file that records the work as it is done. The same call resumes from it.
+    progress : bool, optional
+        Show a bar. Default: only on a terminal or in a notebook.
+    rng : optional
+        Whatever `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    Fit
+        The best candidate. The others are in its `candidates`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If its chains have not converged.
+    DataWarning
+        If a column is clipped or a row is repeated many times.
+    """
+    chains = integer("chains", chains, 1, checks.MAX_CHAINS)
+    warmup = None if warmup is None else integer("warmup", warmup, 0)
+    draws = None if draws is None else integer("draws", draws, MIN_DRAWS)
+    max_draws = None if max_draws is None else integer("max_draws", max_draws, draws or MIN_DRAWS)
+    choice("sampler", sampler, ("auto", "gibbs", "paper"))
+    choice("relabel", relabel, ("pivot", "weights"))
+    choice("criterion", criterion, CRITERIA)
+    choice("structure", structure, (*STRUCTURES, "auto"))
+    choice("skew", skew, (True, False, "auto"))
+    threads = count_threads(n_jobs)
+    prior = Prior() if prior is None else prior
+    if not isinstance(prior, Prior):
+        raise TypeError(f"prior must be an mnig.Prior, but is {prior!r}.")
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, but is {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )
+    entropy = int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
+
+    counts = _counts(n_components)
+    table = as_table(X)
+    if isinstance(init, str):
+        choice("init", init, ("search", "kmeans"))
+    else:
+        init, counts = _start_labels(init, counts, chains, table.n)
+    longest = max(draws or MIN_DRAWS, max_draws or 0, warmup or 0)
+    require_room(chains, longest, counts or range(1, DEFAULT_COMPONENTS + 1), table.d)
+    problem = Problem(table, prior, counts, threads)
+    most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // (table.d + 1)))
+    structures = STRUCTURES if structure == "auto" else (structure,)
+    skews = (True, False) if skew == "auto" else (bool(skew),)
+    keys = [Key(*key) for key in product(counts or range(1, most + 1), structures, skews)]
+
+    notes, fingerprint = problem.warnings(), table.fingerprint(threads)
+    study = Study(
+        table.n, table.d, table.names, fingerprint, criterion, relabel, n_jobs, table, notes
+    )
+    for key in keys:
+        if key.n_components > problem.distinct:
+            study.skipped[key] = f"failed: {problem.too_few_rows(key.n_components)}"
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+
+    options, record = Options(chains, warmup, draws, max_draws, sampler, init), None
+    if checkpoint is not None:
+        settings = vars(options) | {"relabel": relabel, "prior": prior, "criterion": criterion}
+        settings |= {
+            "rng": None if rng is None else entropy,
+            "n_components, structure or skew": keys,
+        }
+        record = Checkpoint(checkpoint, {"data": fingerprint, **settings}, entropy)
+        entropy = record.entropy
+    remember = record.remember if record else None
+    try:
+        with Engine(threads, executor=executor, progress=progress, remember=remember) as engine:
+            Schedule(engine, problem, study, options, entropy).run(
+                [k for k in keys if k not in study.skipped]
+            )
+    finally:
+        if record:
+            record.write()
+
+    if not study.candidates:
+        reasons = "; ".join(f"G = {key[0]} {why}" for key, why in study.skipped.items())
+        raise ValueError(
+            f"No candidate could be fitted: {reasons}. Check X and the prior for extreme values."
+        )
+    best = study.ranked()[0]
+    trouble = convergence_problem(study, best)
+    if trouble:
+        warnings.warn(trouble, ConvergenceWarning, stacklevel=2)
+    return Fit(study, best)
+
+
+def _counts(n_components: Any) -> list[int]:
+    if n_components is None:
+        return []
+    if isinstance(n_components, numbers.Number | str) or getattr(n_components, "ndim", 1) == 0:
+        n_components = [np.asarray(n_components).item()]
+    counts = {
+        integer("n_components", count, 1, checks.MAX_COMPONENTS)
+        for count in islice(n_components, 10_000)
+    }
+    if not counts:
+        raise ValueError("n_components is empty. Give at least one number, or None.")
+    return sorted(counts)
+
+
+def _start_labels(init: Any, counts: list[int], chains: int, n: int) -> tuple[Array, list[int]]:
+    labels = np.asarray(init)
+    if labels.shape not in ((n,), (chains, n)):
+        raise ValueError(
+            f"init must be 'search', 'kmeans', or labels of shape ({n},) or ({chains}, {n}), "
+            f"but has shape {labels.shape}."
+        )
+    codes = np.array([label_codes("init", row) for row in np.atleast_2d(labels)])
+    count = integer("The number of labels in init", codes.max() + 1, 1, checks.MAX_COMPONENTS)
+    if counts not in ([], [count]):
+        raise ValueError(f"init has {count} distinct labels, but n_components is {counts}.")
+    return np.broadcast_to(codes, (chains, n)), [count]

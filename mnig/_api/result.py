@@ -1,0 +1,258 @@
+"""`Fit`: one candidate of a study, as users see it."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mnig._api.assigning import Assigner
+from mnig._api.populations import Populations
+from mnig._base import checks
+from mnig._base.checks import Array, Names
+from mnig._io import saved
+from mnig._io.archive import PathLike
+from mnig._io.arviz import to_arviz
+from mnig._model.criteria import CRITERIA
+from mnig._model.distributions import Mixture
+from mnig._model.predict import Predictor
+from mnig._model.target import Key
+from mnig._posterior import report
+from mnig._posterior.candidates import Candidate, Study
+from mnig._posterior.draws import Posterior
+from mnig._posterior.merging import choose_step
+from mnig._sampling.engine import Engine
+from mnig._sampling.gather import sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COPIES_OF_DRAWS = 6  # at the peak, while they are relabelled and mapped to the data's units
+
+
+def require_room(chains: int, draws: int, counts: Sequence[int], d: int) -> None:
+    components = sum(counts) + len(counts) + COPIES_OF_DRAWS * max(counts)
+    checks.require_memory(
+        8 * chains * draws * components * (d + 2) ** 2,
+        f"{chains} chains of {draws:,} draws of up to {max(counts)} components in {d} dimensions",
+        "Lower draws, max_draws or warmup, or try fewer n_components.",
+    )
+
+
+class Fit(Assigner):
+    """A fitted mixture, as `mnig.fit` and `mnig.load` return it. Print it for a report.
+
+    Components are numbered from 0 by decreasing weight.
+    """
+
+    def __init__(self, study: Study, key: Key) -> None:
+        self._study, self._key = study, key
+
+    def __repr__(self) -> str:
+        return report.report(self._study, self._key)
+
+    @property
+    def _candidate(self) -> Candidate:
+        return self._study.candidates[self._key]
+
+    @property
+    def _predictor(self) -> Predictor:
+        return self._posterior.predictor
+
+    @property
+    def _posterior(self) -> Posterior:
+        return self._candidate.posterior
+
+    @property
+    def n_components(self) -> int:
+        """The number of components, G."""
+        return self._key.n_components
+
+    @property
+    def structure(self) -> str:
+        """The dispersions' family: "full", "tied" or "diag"."""
+        return self._key.structure
+
+    @property
+    def skew(self) -> bool:
+        """Whether beta is free."""
+        return self._key.skew
+
+    @property
+    def criterion(self) -> str:
+        """The name of the criterion that chose among the candidates."""
+        return self._study.criterion
+
+    @property
+    def columns(self) -> Names:
+        """The data's column names, if it had any."""
+        return self._study.names
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters."""
+        return self._posterior.target.n_parameters
+
+    @property
+    def model(self) -> Mixture:
+        """The point estimate, in the data's units."""
+        return self._posterior.model
+
+    @property
+    def draws(self) -> dict[str, Array]:
+        """Read-only draws with the axes (chain, draw, component, ...), relabelled.
+
+        The keys are weights, mu, beta, gamma, delta, dispersion (of determinant 1) and loglik.
+        """
+        return dict(self._posterior.draws)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the point estimate, smoothed by the guard for ties."""
+        return self._candidate.loglik
+
+    @property
+    def bic(self) -> float:
+        """-2 loglik + n_parameters log n. Lower is better."""
+        return self._candidate.scores["bic"]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chains share a mode, Gelman-Rubin of the log-likelihood is below 1.1, and
+        every parameter has R-hat at most 1.05 and at least 200 effective draws."""
+        return self._posterior.converged
+
+    @property
+    def notes(self) -> list[str]:
+        """The cautions that the printed report ends with."""
+        return report.notes(self._study, self._key)
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """A dict for your own notes, saved with the fit as JSON."""
+        return self._study.metadata
+
+    def logpdf(self, X: Any) -> Any:
+        """The log density of each row under the point estimate, `model`."""
+        frame = self._posterior.target.frame
+        plain = replace(frame, smoothing=np.zeros_like(frame.smoothing))
+        predictor = Predictor(plain, self._posterior.estimate[None], self.n_components)
+        return self._of_new_rows("log_density", predictor, X)
+
+    @property
+    def candidates(self) -> "Mapping[Any, Fit]":
+        """The fits by number of components, each the best of its families.
+
+        A key such as ``(3, "tied", False)`` names the structure and the skew as well.
+        """
+        return _Candidates(self._study)
+
+    @property
+    def selection(self) -> "pd.DataFrame":
+        """A row for each candidate: its criteria, diagnostics and status.
+
+        The status is "ok", "pruned", or "failed" with the reason; only "ok" rows have figures.
+        """
+        import pandas as pd
+
+        study, ties = self._study, report.near_ties(self._study)
+        study.complete_scores()
+        rows = []
+        for key in sorted([*study.candidates, *study.skipped], key=lambda key: key.numbers):
+            row: dict[str, Any] = {**key._asdict(), "converged": False, "draws": 0}
+            if key in study.candidates:
+                posterior = study.candidates[key].posterior
+                row |= {
+                    "loglik": study.candidates[key].loglik,
+                    "n_parameters": posterior.target.n_parameters,
+                    **study.candidates[key].scores,
+                    "gelman_rubin": posterior.health.gelman_rubin,
+                    "rhat": posterior.health.rhat.max(),
+                    "ess": posterior.health.ess.min(),
+                    "draws": posterior.n_draws,
+                    "converged": posterior.converged,
+                }
+            rows.append(row | {"near_tie": key in ties, "status": study.skipped.get(key, "ok")})
+        return pd.DataFrame(rows, columns=[*Key._fields, *_SELECTION])
+
+    def summary(self, level: float = 0.95) -> "pd.DataFrame":
+        """A row for each free parameter: mean, sd, an equal-tailed interval, R-hat and ESS."""
+        import pandas as pd
+
+        if not 0 < float(checks.finite("level", level, ())) < 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95, but is {level}.")
+        posterior = self._posterior
+        free = posterior.free_parameters()
+        values = np.array([draws[posterior.kept].ravel() for draws in free.values()])
+        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        columns = {"mean": values.mean(axis=1), "sd": values.std(axis=1, ddof=1)}
+        columns |= {"lower": lower, "upper": upper}
+        columns |= {"rhat": posterior.health.rhat, "ess": posterior.health.ess}
+        names = [report.parameter_name(*parameter, self.columns) for parameter in free]
+        return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
+
+    def extend(
+        self, draws: int, X: Any = None, *, n_jobs: int | None = None, progress: bool | None = None
+    ) -> "Fit":
+        """Add `draws` draws to each chain, in place, and return this fit.
+
+        A loaded fit needs the same data again as X. If it is interrupted, nothing changes.
+        """
+        study, posterior = self._study, self._posterior
+        draws = checks.integer("draws", draws, 1)
+        require_room(len(posterior.chains), posterior.n_draws + draws, [self.n_components], study.d)
+        table = study.rows("Pass the fitted data: fit.extend(draws, X).", X)
+        work = {self._key: (posterior.target, posterior.chains, draws)}
+        with Engine(study.n_jobs if n_jobs is None else n_jobs, progress=progress) as engine:
+            engine.stage("extending", draws * len(posterior.chains))
+            failures = sample(engine, table, study, work, append=True)
+        if failures:
+            raise ValueError(f"The chains could not be extended: {failures[self._key]}.")
+        study.table = table
+        return self
+
+    def merge(self, n_clusters: int | None = None) -> Populations:
+        """Join overlapping components into `n_clusters` populations; None chooses the number."""
+        if n_clusters is not None:
+            n_clusters = checks.integer("n_clusters", n_clusters, 1, self.n_components)
+        return Populations(self._study, self._candidate, choose_step(self.model, n_clusters))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this fit and the other candidates, but not the data, for `mnig.load`."""
+        saved.save(self._study, self._key, path)
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's InferenceData (0.x) or DataTree (1.x), with named dimensions."""
+        return to_arviz(self._posterior, self.columns)
+
+
+def load(path: PathLike) -> Fit:
+    """Read a fit that `Fit.save` wrote. The file holds no pickle, so no code in it can run."""
+    return Fit(*saved.load(path))
+
+
+_SELECTION = (
+    *("loglik", "n_parameters", *CRITERIA),
+    *("gelman_rubin", "rhat", "ess", "draws", "converged", "near_tie", "status"),
+)
+
+
+class _Candidates(Mapping[Any, Fit]):
+    def __init__(self, study: Study) -> None:
+        self._study = study
+
+    def __getitem__(self, wanted: Any) -> Fit:
+        for key in self._study.ranked():
+            if wanted == (key if isinstance(wanted, tuple) else key.n_components):
+                return Fit(self._study, key)
+        raise KeyError(f"No candidate {wanted!r} has draws. fit.selection lists what was tried.")
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(sorted({key.n_components for key in self._study.candidates}))
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
+    def __repr__(self) -> str:
+        return f"<fits with {list(self)} components>"

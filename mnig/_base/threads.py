@@ -1,0 +1,73 @@
+"""Threads that stop together, and leave the caller free to take Ctrl-C."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from mnig._base.checks import integer
+from mnig._core.row_pass import Stopped
+
+T = TypeVar("T")
+
+POLL_SECONDS = 0.1
+
+
+def count_threads(n_jobs: int | None) -> int:
+    if n_jobs is not None and n_jobs != -1:
+        return integer("n_jobs", n_jobs, 1, 4096)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Threads:
+    """A context manager: on leaving it, however that happens, none of its threads runs on."""
+
+    def __init__(self, n_jobs: int | None, tasks: int | None = None) -> None:
+        self.threads = count_threads(n_jobs)
+        self.stop = np.zeros(1, np.uint8)
+        self._tasks = ThreadPoolExecutor(tasks or self.threads, "mnig")
+        self._pieces = ThreadPoolExecutor(self.threads, "mnig-rows")
+        self._futures: list[Future[Any]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop[0] = 1
+        self._tasks.shutdown(cancel_futures=True)
+        self._pieces.shutdown(cancel_futures=True)
+
+    def map(self, function: Callable[..., T], *items: Iterable[Any]) -> list[T]:
+        """Run tasks on the threads. The caller only waits, so it can always take Ctrl-C."""
+        futures = [self._tasks.submit(function, *task) for task in zip(*items, strict=True)]
+        self._futures = futures
+        self._show()
+        return [self.wait(future, self._show) for future in futures]
+
+    @property
+    def has_idle_threads(self) -> bool:
+        """Whether each unfinished task could have two threads."""
+        return 2 * sum(not future.done() for future in self._futures) <= self.threads
+
+    def split(self, function: Callable[..., T], pieces: Iterable[Any]) -> list[T]:
+        """Run the pieces of one pass on the threads, from within a task."""
+        return list(self._pieces.map(function, pieces))
+
+    def check(self) -> None:
+        if self.stop[0]:
+            raise Stopped
+
+    def wait(self, future: "Future[T]", meanwhile: Callable[[], None]) -> T:
+        try:
+            while not wait([future], POLL_SECONDS).done:
+                meanwhile()
+        finally:
+            future.cancel()
+        return future.result()
+
+    def _show(self) -> None:
+        """Called now and then by the thread that waits."""

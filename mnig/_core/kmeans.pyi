@@ -1,0 +1,6 @@
+from numpy.random import Generator
+
+from mnig._base.checks import Array
+
+def nearest(rows: Array, centres: Array) -> tuple[Array, Array]: ...
+def kmeans(points: Array, usable: Array, count: int, rng: Generator) -> Array: ...

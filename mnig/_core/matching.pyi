@@ -1,0 +1,3 @@
+from mnig._base.checks import Array
+
+def match(draws: Array, model: Array, d: int, count: int) -> Array: ...

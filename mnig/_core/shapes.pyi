@@ -1,0 +1,6 @@
+class Shape:
+    size: int
+    scales: int
+    def __init__(self, d: int) -> None: ...
+
+class Diagonal(Shape): ...

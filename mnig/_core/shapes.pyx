@@ -1,0 +1,113 @@
+"""The forms that a dispersion can take: how each is drawn, and its unconstrained coordinates.
+
+A dispersion is held as its root, with root'root = Delta^-1. Given a scatter matrix S, its
+density is a power of the root's determinant times exp(-tr(root S root')/2).
+"""
+
+from libc.math cimport exp, log, sqrt
+from libc.string cimport memset
+
+from mnig._core.kernels cimport MAX_DIM
+from mnig._core.linalg cimport add_scaled, cholesky, dot
+from mnig._core.variates cimport bitgen_t
+from mnig._core.wishart cimport draw_wishart_root
+
+
+cdef class Shape:
+    """Any positive definite matrix. With root = D U and U unit triangular, the coordinates are
+    log D and then U's rows."""
+
+    def __init__(self, int d):
+        self.d, self.size, self.scales, self.has_mgig = d, d * (d + 1) // 2, d, True
+
+    cdef void factor(self, double *matrix) noexcept nogil:
+        """Replace a scatter matrix by the Cholesky factor of the part of it that counts."""
+        cholesky(matrix, self.d)
+
+    cdef void draw(
+        self, bitgen_t *rng, double df, const double *factor, double *root
+    ) noexcept nogil:
+        """Make root'root Wishart(df, S^-1), or its analogue, given the factor of S."""
+        draw_wishart_root(rng, df, factor, root, self.d)
+
+    cdef void encode(self, const double *root, double *x) noexcept nogil:
+        cdef double *unit = x + self.d
+        cdef int j, k
+        for j in range(self.d):
+            x[j] = log(root[j])
+            for k in range(j):
+                unit[k] = root[k] / root[j]
+            root, unit = root + self.d, unit + j
+
+    cdef void decode(self, const double *x, double *root) noexcept nogil:
+        """Write all but the root's zeros."""
+        cdef const double *unit = x + self.d
+        cdef int j, k
+        for j in range(self.d):
+            root[j] = exp(x[j])
+            for k in range(j):
+                root[k] = root[j] * unit[k]
+            root, unit = root + self.d, unit + j
+
+    cdef double slope(
+        self, const double *root, const double *scatter, double power, double n, double *out
+    ) noexcept nogil:
+        """Write the log density's gradient, where |root| has `power` from the prior and `n` from
+        the rows. Return the prior's powers of D, with the Jacobian's."""
+        cdef double[MAX_DIM] product
+        cdef double *unit = out + self.d
+        cdef double value = 0, own
+        cdef int d = self.d, j, k
+        for j in range(d):
+            for k in range(j + 1):  # the first j + 1 entries of scatter times the root's row
+                product[k] = dot(scatter + k * d, root, k + 1)
+                add_scaled(product, root[k], scatter + k * d, k)
+            for k in range(j):
+                unit[k] = -root[j] * product[k]
+            own = power + (2 * j + 1 - d)
+            value += own * log(root[j])
+            out[j] = own + n - dot(product, root, j + 1)
+            root, unit = root + d, unit + j
+        return value
+
+
+cdef class Diagonal(Shape):
+    """Independent variances. The coordinates are log D."""
+
+    def __init__(self, int d):
+        self.d, self.size, self.scales, self.has_mgig = d, d, d, False
+
+    cdef void factor(self, double *matrix) noexcept nogil:
+        cdef int d = self.d, j
+        for j in range(d):
+            memset(matrix + j * d, 0, j * sizeof(double))
+            matrix[j * d + j] = sqrt(matrix[j * d + j])
+
+    cdef void draw(
+        self, bitgen_t *rng, double df, const double *factor, double *root
+    ) noexcept nogil:
+        cdef int d = self.d, j
+        memset(root, 0, d * d * sizeof(double))
+        for j in range(d):
+            draw_wishart_root(rng, df, factor + j * d + j, root + j * d + j, 1)
+
+    cdef void encode(self, const double *root, double *x) noexcept nogil:
+        cdef int j
+        for j in range(self.d):
+            x[j] = log(root[j * self.d + j])
+
+    cdef void decode(self, const double *x, double *root) noexcept nogil:
+        cdef int j
+        for j in range(self.d):
+            root[j * self.d + j] = exp(x[j])
+
+    cdef double slope(
+        self, const double *root, const double *scatter, double power, double n, double *out
+    ) noexcept nogil:
+        cdef double value = 0, entry
+        cdef int d = self.d, j
+        for j in range(d):
+            entry = root[j * d + j]
+            value += power * log(entry)
+            out[j] = power + n - scatter[j * d + j] * entry * entry
+        return value

@@ -1,0 +1,1 @@
+"""Users' rows: converted, cut into blocks, and whitened."""

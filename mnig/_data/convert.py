@@ -1,0 +1,116 @@
+"""From what users pass as X to a table."""
+
+import numbers
+import os
+import sys
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import Array, Names, check_shape, column_name
+from mnig._core.rows import DTYPES
+from mnig._data.block import Block
+from mnig._data.dask import DaskTable
+from mnig._data.table import LocalTable, Table
+
+
+def as_table(X: Any, wanted: Names = None, d: int | None = None) -> Table:
+    """Wrap users' data, which must have the `wanted` names if it has any, and d columns."""
+    table: Table
+    dask_array = sys.modules.get("dask.array")
+    if dask_array and isinstance(X, dask_array.Array):
+        table = DaskTable(X)
+    else:
+        array, names = as_matrix(X, wanted)
+        table = LocalTable(Block(array), names)
+    if d is not None and table.d != d:
+        hint = " For a single row, pass [row]." if table.d == 1 and table.n == d else ""
+        raise ValueError(f"X has {table.d} columns, but the model has {d}.{hint}")
+    return table
+
+
+def as_matrix(X: Any, wanted: Names = None) -> tuple[Array, Names]:
+    """Return X as a 2-D array that the core can read, copied only if it must be, and its names.
+
+    If both X and `wanted` have column names, the wanted columns are picked by name.
+    """
+    sparse = sys.modules.get("scipy.sparse")
+    if sparse and sparse.issparse(X):
+        raise TypeError("X is a sparse matrix, but dense data is required. Pass X.toarray().")
+    if isinstance(X, str | bytes | os.PathLike):
+        raise TypeError(f"X must hold the data, but is the text {X!r}. Read the file first.")
+    if hasattr(X, "to_frame") and not hasattr(X, "columns"):
+        X = X.to_frame()
+    names = None
+    if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
+        X, names = _named_columns(X, wanted)
+    try:
+        array = np.asarray(X)
+    except ValueError:
+        raise ValueError("X has rows of different lengths. Give each row every column.") from None
+    if array.dtype.names:
+        raise TypeError("X is a structured array. Pass pandas.DataFrame(X) instead.")
+    if array.ndim == 1:
+        array = array[:, None]
+    check_shape(array.shape)
+    if np.ma.is_masked(X):
+        i, j = np.argwhere(np.ma.getmaskarray(X).reshape(array.shape))[0]
+        raise ValueError(f"X is masked at row {i}, column {j}. Drop or impute such rows first.")
+    return (array if array.dtype in DTYPES else _to_float(array, names)), names
+
+
+def _named_columns(frame: Any, wanted: Names) -> tuple[Any, Names]:
+    names = tuple(frame.columns)
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"X has two columns named {twice!r}. Rename or drop one.")
+    if wanted is None:
+        return frame, names
+    missing = [name for name in wanted if name not in names]
+    if missing:
+        raise ValueError(
+            f"X lacks the columns {missing}. The fit has {len(wanted)} columns, {list(wanted)}, "
+            f"and X has {len(names)}, {list(names)}."
+        )
+    return frame[list(wanted)], wanted
+
+
+def _to_float(array: Array, names: Names) -> Array:
+    if array.dtype.kind in "biuf":
+        return array.astype(float)
+    if array.dtype.kind == "c":
+        j = int(np.argmax((array.imag != 0).any(axis=0)))
+        raise ValueError(
+            f"X has complex values in {column_name(names, j)}. Pass the real and imaginary "
+            "parts as separate columns."
+        )
+    if array.dtype.kind in "US":
+        wrong = [(i, j) for (i, j), cell in np.ndenumerate(array[:1000]) if not _parses(cell)]
+        i, j = wrong[0] if wrong else (0, 0)
+        raise _not_a_number(array[i, j].item(), i, column_name(names, j))
+    for j, column in enumerate(array.T):
+        others = {kind for kind in set(map(type, column)) if not _is_real(kind)}
+        if others:
+            i = next(i for i, cell in enumerate(column) if type(cell) in others)
+            raise _not_a_number(column[i], i, column_name(names, j))
+    return array.astype(float)
+
+
+def _is_real(kind: type) -> bool:
+    return issubclass(kind, numbers.Real | Decimal | np.bool_) and kind is not np.timedelta64
+
+
+def _parses(text: Any) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _not_a_number(cell: Any, row: int, column: str) -> ValueError:
+    return ValueError(
+        f"X must hold real numbers, but {column} holds {cell!r} at row {row}. Drop or convert "
+        "that column, or drop the row if the value is missing."
+    )

@@ -1,0 +1,163 @@
+"""The rows of a data set, and the few ways in which the rest of the package reads them."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mnig._base.checks import MAX_MAGNITUDE, Array, Names, column_name
+from mnig._base.threads import Threads
+from mnig._core.kernels import TILE_ROWS
+from mnig._core.row_pass import RowPass, Source, SplitPass
+from mnig._core.rows import Rows
+from mnig._data.block import Block
+from mnig._data.whitening import Frame
+
+T = TypeVar("T")
+
+MAX_BLOCKS = 256
+SPLIT_ROWS = 50_000  # from here on a pass is long enough to share between threads
+IDLE_SPLIT_ROWS = 24_000  # or from here on, while threads would otherwise idle
+SMALL_BYTES = 2**24  # a table this small is copied, and its whitened tiles are kept
+
+
+class Scan(NamedTuple):
+    low: Array
+    high: Array
+    extreme_rows: Array  # (2, d): where each column is lowest and highest
+
+
+def _columns(block: Block) -> Array:
+    return np.add(block.values.T, 0.0, dtype=float, order="C")  # adding 0 turns -0.0 into 0.0
+
+
+def _scan_block(block: Block) -> tuple[Array, Array]:
+    columns = _columns(block)
+    where = np.stack([columns.argmin(axis=1), columns.argmax(axis=1)])  # a NaN counts as both
+    return where, columns[np.arange(len(columns)), where]
+
+
+def _hash_block(block: Block) -> bytes:
+    return hashlib.sha256(_columns(block).data).digest()
+
+
+class Table(ABC):
+    """Rows cut into blocks whose size depends on their number alone."""
+
+    portable = False  # whether it can be sent to an executor's worker
+    owned = False  # whether the rows are a private copy, which nothing can change
+
+    def __init__(self, shape: tuple[int, ...], names: Names) -> None:
+        self.n, self.d = shape
+        self.names = names
+        self.block_rows = TILE_ROWS * max(16, -(-self.n // (MAX_BLOCKS * TILE_ROWS)))
+
+    @abstractmethod
+    def take(self, rows: Array) -> Block:
+        """Return the given rows, in increasing order, as float64."""
+
+    @abstractmethod
+    def source(self, frame: Frame, count: int, pool: Threads) -> Source:
+        """Return a pass over all the rows."""
+
+    @abstractmethod
+    def collect(self, function: Callable[[Block], T], size: int, n_jobs: int | None) -> list[T]:
+        """Apply a function to runs of at most `size` rows, in order; none spans two blocks."""
+
+    @abstractmethod
+    def apply(self, function: Callable[[Block], Array], size: int, n_jobs: int | None) -> Any:
+        """The same for a function with one result a row; the results are joined."""
+
+    def scan(self, n_jobs: int | None = 1) -> Scan:
+        """Read every value once, and refuse those that cannot be fitted."""
+        parts = self.collect(_scan_block, self.block_rows, n_jobs)
+        rows = np.concatenate([part[0] + k * self.block_rows for k, part in enumerate(parts)])
+        values = np.concatenate([part[1] for part in parts])
+        wrong = ~(np.abs(values) <= MAX_MAGNITUDE)
+        if wrong.any():
+            k, j = np.argwhere(wrong)[0]
+            found = "NaN" if np.isnan(values[k, j]) else f"{values[k, j]:g}"
+            raise ValueError(
+                f"X must be finite and within {MAX_MAGNITUDE:g} of zero, but row {rows[k, j]}, "
+                f"{column_name(self.names, j)} is {found}. Drop or impute such rows first."
+            )
+        ends = np.stack([values.argmin(axis=0), values.argmax(axis=0)]), np.arange(self.d)
+        return Scan(values[ends][0], values[ends][1], rows[ends])
+
+    def fingerprint(self, n_jobs: int | None) -> str:
+        """A hash of the values and their order, whatever their type or layout."""
+        digests = self.collect(_hash_block, self.block_rows, n_jobs)
+        return hashlib.sha256(b"".join(digests)).hexdigest()
+
+    def spread_rows(self, size: int) -> Array:
+        """Pick one row from each of `size` equal runs, the same at every call."""
+        if size >= self.n:
+            return np.arange(self.n)
+        edges = np.arange(size + 1) * self.n // size
+        return np.random.default_rng(size).integers(edges[:-1], edges[1:])
+
+
+class LocalTable(Table):
+    """An array in memory or mapped from a file."""
+
+    portable = True
+
+    def __init__(self, block: Block, names: Names = None, owned: bool = False) -> None:
+        super().__init__(block.values.shape, names)
+        self._small = 8 * block.values.size <= SMALL_BYTES
+        self.owned = owned or self._small
+        self.block = block[np.arange(self.n)] if self._small and not owned else block
+        self._tiles: dict[Frame, Rows] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_tiles": {}}
+
+    def take(self, rows: Array) -> Block:
+        return self.block[rows].as_float()
+
+    def rows(self, frame: Frame) -> Rows:
+        if frame not in self._tiles:
+            self._tiles[frame] = Rows(self.block, frame, self._small)
+        return self._tiles[frame]
+
+    def source(self, frame: Frame, count: int, pool: Threads) -> Source:
+        def workspace() -> RowPass:
+            return RowPass(self.rows(frame), count, self.block_rows, pool.stop)
+
+        enough = IDLE_SPLIT_ROWS if pool.has_idle_threads else SPLIT_ROWS
+        if pool.threads == 1 or self.n < enough:
+            return workspace()
+        blocks = -(-self.n // self.block_rows)
+        # Long passes get more pieces than threads, so that a slow core does not hold them up.
+        cuts = min(blocks, pool.threads * min(8, 1 + self.n // (200_000 * pool.threads)))
+        edges = [blocks * k // cuts for k in range(cuts + 1)]
+        pieces = [(workspace(), slice(*span)) for span in pairwise(edges)]
+
+        def run(state: Array, mode: int, key: int) -> Array:
+            sums = pool.split(lambda piece: piece[0].blocks(state, mode, key, 0, piece[1]), pieces)
+            return np.concatenate(sums)
+
+        return SplitPass(run, self.d, count)
+
+    def _each(self, function: Callable[[slice], T], size: int, n_jobs: int | None) -> list[T]:
+        runs = [
+            slice(start, min(start + size, block + self.block_rows))
+            for block in range(0, self.n, self.block_rows)
+            for start in range(block, min(block + self.block_rows, self.n), size)
+        ]
+        if n_jobs == 1 or len(runs) == 1:
+            return [function(run) for run in runs]
+        with Threads(n_jobs) as pool:
+            return pool.map(function, runs)
+
+    def collect(self, function: Callable[[Block], T], size: int, n_jobs: int | None) -> list[T]:
+        return self._each(lambda run: function(self.block[run]), size, n_jobs)
+
+    def apply(self, function: Callable[[Block], Array], size: int, n_jobs: int | None) -> Array:
+        like = function(self.block[:1])
+        out = np.empty((self.n, *like.shape[1:]), like.dtype)
+        self._each(lambda run: np.copyto(out[run], function(self.block[run])), size, n_jobs)
+        return out

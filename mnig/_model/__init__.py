@@ -1,0 +1,1 @@
+"""Distributions, the prior, the families, and the layout of a state."""

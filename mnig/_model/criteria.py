@@ -1,0 +1,39 @@
+"""Information criteria. All are on the scale of -2 log-likelihood, and lower is better."""
+
+from math import log, sqrt
+
+from mnig._base.checks import Array
+
+CRITERIA = ("bic", "aic", "icl", "dic", "waic")
+NEAR_TIE = 6.0  # less than "strong" evidence on the scale of Kass and Raftery (1995)
+
+
+def from_estimate(loglik: float, k: int, n: int) -> dict[str, float]:
+    return {"bic": -2 * loglik + k * log(n), "aic": -2 * loglik + 2 * k}
+
+
+def from_draws(bic: float, totals: Array) -> dict[str, float]:
+    """ICL (Biernacki et al. 2000), DIC3 (Celeux et al. 2006) and WAIC (Watanabe 2010).
+
+    DIC3 plugs in the mean density, where the usual DIC plugs in mean parameters; those are
+    poor exactly when there are too many components, and would then earn a reward.
+    """
+    log_mean, mean, variance, certainty = totals.tolist()
+    return {
+        "icl": bic - 2 * certainty,
+        "dic": -4 * mean + 2 * log_mean,
+        "waic": -2 * (log_mean - variance),
+    }
+
+
+def bounds(
+    criterion: str, mean_loglik: float, certainty: float, k: int, sample: int, n: int
+) -> tuple[float, float]:
+    """A generous range for a criterion on n rows, from a short chain on a sample of them.
+
+    The mean log-likelihood of draws lies up to k/2 below that of the point estimate.
+    """
+    scale = n / sample
+    fit = -2 * scale * (mean_loglik + (certainty if criterion == "icl" else 0))
+    high = fit + k * {"aic": 2, "dic": 1, "waic": 1}.get(criterion, log(n))
+    return high - k - scale * (10 + 3 * sqrt(k)), high

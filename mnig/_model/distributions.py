@@ -1,0 +1,188 @@
+"""The MNIG distribution and finite mixtures of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mnig._base import checks
+from mnig._base.checks import Array
+from mnig._core.matrices import invert_lower
+from mnig._data.convert import as_table
+from mnig._data.table import Table
+from mnig._data.whitening import Frame
+from mnig._model.layout import Parts
+from mnig._model.predict import Predictor
+from mnig.random import _shape, _Size, gig
+
+
+def _frozen(array: Array) -> Array:
+    array = array.copy()
+    array.flags.writeable = False
+    return array
+
+
+def _points(X: Any, d: int) -> tuple[Table, tuple[int, ...] | None]:
+    """Read points as SciPy does; also return the result's shape, where it is not (n,)."""
+    shape = None
+    if not hasattr(X, "columns") and (np.ndim(X) == 0 or (d > 1 and np.ndim(X) == 1)):
+        X, shape = np.reshape(X, (1, -1)), ()
+    elif np.ndim(X) > 2:
+        X, shape = np.reshape(X, (-1, np.shape(X)[-1])), np.shape(X)[:-1]
+    table = as_table(X, d=d)
+    table.scan()
+    return table, shape
+
+
+class MNIG:
+    """The multivariate normal-inverse Gaussian distribution.
+
+    ``y = mu + u Delta beta + sqrt(u) N(0, Delta)``, where u is inverse Gaussian with mean
+    delta/gamma and shape delta**2.
+
+    Parameters
+    ----------
+    mu, beta : (d,) array_like
+        Location and skewness.
+    gamma, delta : float
+        Positive. A small product gives heavy tails, and a large one a nearly normal shape.
+    dispersion : (d, d) array_like
+        The paper's Delta. Its determinant need not be 1.
+
+    Notes
+    -----
+    With d = 1 and dispersion 1 this is ``scipy.stats.norminvgauss(delta * hypot(gamma, beta),
+    delta * beta, loc=mu, scale=delta)``.
+    """
+
+    def __init__(
+        self, mu: ArrayLike, beta: ArrayLike, gamma: float, delta: float, dispersion: ArrayLike
+    ) -> None:
+        self.mu = _frozen(np.atleast_1d(checks.finite("mu", mu)))
+        d = len(self.mu)
+        if self.mu.ndim != 1 or not 1 <= d <= checks.MAX_COLUMNS:
+            raise ValueError(
+                f"mu must be 1-D with 1 to {checks.MAX_COLUMNS} entries, but has shape "
+                f"{self.mu.shape}."
+            )
+        self.beta = _frozen(checks.finite("beta", np.atleast_1d(beta), (d,)))
+        self.gamma, self.delta = checks.positive("gamma", gamma), checks.positive("delta", delta)
+        if not 1e-25 <= self.gamma * self.delta <= 1e25:
+            raise ValueError(
+                f"delta * gamma must be between 1e-25 and 1e25, but is {self.gamma * self.delta:g}."
+            )
+        self.dispersion = _frozen(np.atleast_2d(checks.finite("dispersion", dispersion)))
+        self._factor = checks.cholesky("dispersion", self.dispersion, d)
+
+    def __repr__(self) -> str:
+        return (
+            f"MNIG(mu={self.mu.tolist()}, beta={self.beta.tolist()}, gamma={self.gamma}, "
+            f"delta={self.delta}, dispersion={self.dispersion.tolist()})"
+        )
+
+    def logpdf(self, X: Any) -> Any:
+        """The log density of points of shape (..., d); at d = 1, a 1-D array lists points."""
+        return Mixture([1.0], [self]).logpdf(X)
+
+    def pdf(self, X: Any) -> Any:
+        """The density; see `logpdf`."""
+        return np.exp(self.logpdf(X))
+
+    def rvs(self, size: _Size = None, *, rng: Any = None) -> Array:
+        """Draw points, in an array of shape ``(*size, d)``."""
+        rng, shape = np.random.default_rng(rng), _shape(size)
+        omega = self.delta * self.gamma
+        u = self.delta / self.gamma * gig(-0.5, omega, omega, (*shape, 1), rng=rng)
+        noise = rng.standard_normal((*shape, len(self.mu))) @ self._factor.T
+        return self.mu + u * (self.dispersion @ self.beta) + np.sqrt(u) * noise
+
+    def mean(self) -> Array:
+        """The mean vector."""
+        return self.mu + self.delta / self.gamma * self.dispersion @ self.beta
+
+    def cov(self) -> Array:
+        """The covariance matrix."""
+        skew = self.dispersion @ self.beta / self.gamma
+        return self.delta / self.gamma * (self.dispersion + np.outer(skew, skew))
+
+    def marginal(self, columns: int | Sequence[int]) -> "MNIG":
+        """The distribution of the given columns, which is again MNIG."""
+        d = len(self.mu)
+        index = [checks.integer("A column", j, -d, d - 1) % d for j in np.atleast_1d(columns)]
+        if len(set(index)) < len(index) or not index:
+            raise ValueError(f"columns must be distinct and not empty, but are {columns!r}.")
+        dispersion = self.dispersion[np.ix_(index, index)]
+        beta = np.linalg.solve(dispersion, (self.dispersion @ self.beta)[index])
+        return MNIG(self.mu[index], beta, self.gamma, self.delta, dispersion)
+
+
+class Mixture:
+    """A finite mixture of `MNIG` components.
+
+    `weights` must sum to 1. The attributes `mu`, `beta`, `gamma`, `delta` and `dispersion`
+    stack those of the components along a first axis.
+    """
+
+    def __init__(self, weights: ArrayLike, components: Sequence[MNIG]) -> None:
+        self.components = tuple(components)
+        if not self.components or not all(isinstance(c, MNIG) for c in self.components):
+            raise TypeError("components must be one or more MNIG objects.")
+        sizes = {len(c.mu) for c in self.components}
+        if len(sizes) > 1:
+            raise ValueError(f"components must share one dimension, but have {sorted(sizes)}.")
+        shares = checks.finite("weights", weights, (len(self.components),))
+        if (shares < 0).any() or abs(shares.sum() - 1) > 1e-6:
+            raise ValueError(f"weights must be at least 0 and sum to 1, but are {shares}.")
+        self.weights = _frozen(shares / shares.sum())
+        self.mu, self.beta, self.gamma, self.delta, self.dispersion = (
+            _frozen(np.array([getattr(c, name) for c in self.components]))
+            for name in ("mu", "beta", "gamma", "delta", "dispersion")
+        )
+
+    def __repr__(self) -> str:
+        return f"Mixture(weights={self.weights.tolist()}, components={list(self.components)})"
+
+    @property
+    def n_components(self) -> int:
+        """The number of components."""
+        return len(self.components)
+
+    def _evaluate(self, method: str, X: Any) -> Any:
+        # Use the free scale to put delta at 1, which keeps the kernels' squares in range.
+        root = invert_lower(np.array([c._factor * c.delta for c in self.components]))
+        b = np.array([c.dispersion * c.delta @ c.beta * c.delta for c in self.components])
+        ones, d = np.ones(self.n_components), self.mu.shape[1]
+        state = Parts(self.weights, ones, self.gamma * self.delta, self.mu, b, root).pack()
+        table, shape = _points(X, d)
+        out = Predictor(Frame.plain(d), state[None], self.n_components).apply(method, table, 1)
+        return out if shape is None else out.reshape(shape + out.shape[1:])[()]
+
+    def logpdf(self, X: Any) -> Any:
+        """The log density of points of shape (..., d); at d = 1, a 1-D array lists points."""
+        return self._evaluate("log_density", X)
+
+    def pdf(self, X: Any) -> Any:
+        """The density; see `logpdf`."""
+        return np.exp(self.logpdf(X))
+
+    def predict_proba(self, X: Any) -> Any:
+        """Each point's probability of coming from each component."""
+        return self._evaluate("probabilities", X)
+
+    def predict(self, X: Any) -> Any:
+        """Each point's most probable component."""
+        return self._evaluate("labels", X)
+
+    def rvs(self, size: _Size = None, *, rng: Any = None) -> tuple[Array, Array]:
+        """Draw points and their components, as ``(X, labels)``."""
+        rng = np.random.default_rng(rng)
+        labels = np.asarray(rng.choice(self.n_components, _shape(size), p=self.weights))
+        X = np.empty((*labels.shape, self.mu.shape[1]))
+        for g, component in enumerate(self.components):
+            X[labels == g] = component.rvs(int((labels == g).sum()), rng=rng)
+        return X, labels
+
+    def marginal(self, columns: int | Sequence[int]) -> "Mixture":
+        """The mixture that the given columns follow."""
+        return Mixture(self.weights, [c.marginal(columns) for c in self.components])

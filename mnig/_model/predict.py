@@ -1,0 +1,63 @@
+"""What a set of states says about a run of rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import Array
+from mnig._core.kernels import TILE_ROWS
+from mnig._core.likelihood import average
+from mnig._core.rows import Rows
+from mnig._data.block import Block
+from mnig._data.table import Table
+from mnig._data.whitening import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Averages over `states`. `members`, (count, clusters), joins components into clusters."""
+
+    frame: Frame
+    states: Array
+    count: int
+    members: Array | None = None
+
+    @property
+    def run_rows(self) -> int:
+        """How many rows to pass at once for a call to take about a tenth of a second."""
+        nanoseconds = len(self.states) * self.count * (8 + len(self.frame.origin) ** 2 / 8)
+        return TILE_ROWS * int(np.clip(1e8 / nanoseconds / TILE_ROWS, 1, 256))
+
+    def apply(self, what: str, table: Table, n_jobs: int | None) -> Any:
+        """One of the methods below, on every row."""
+        return table.apply(getattr(self, what), self.run_rows, n_jobs)
+
+    def _average(self, rows: Block, densities: bool) -> tuple[Array, ...]:
+        results = average(Rows(rows, self.frame), self.states, self.count, densities)
+        lost = ~np.isfinite(results[1] if densities else results[0][:, 0])
+        if lost.any():
+            raise ValueError(
+                f"The row {rows.values[lost][0].tolist()} is too far from the model for its "
+                "density to be computed in float64. Check its units, or drop it."
+            )
+        return results
+
+    def probabilities(self, rows: Block) -> Array:
+        shares = self._average(rows, densities=False)[0]
+        return shares if self.members is None else shares @ self.members
+
+    def labels(self, rows: Block) -> Array:
+        return self.probabilities(rows).argmax(axis=1)
+
+    def log_density(self, rows: Block) -> Array:
+        return self._average(rows, densities=True)[1] + self.frame.log_jacobian
+
+    def totals(self, keep: bool, rows: Block) -> tuple[Array, Array | None]:
+        """Sum over rows: the log mean density, the mean and the variance of the log density,
+        and the log probability of the label. With `keep`, also return the probabilities."""
+        shares, log_mean, mean, variance = self._average(rows, densities=True)
+        jacobian = len(rows) * self.frame.log_jacobian
+        certainty = np.log(shares.max(axis=1)).sum()
+        sums = [log_mean.sum() + jacobian, mean.sum() + jacobian, variance.sum(), certainty]
+        return np.array(sums), shares if keep else None

@@ -1,0 +1,50 @@
+"""One candidate model: a family, a number of components and its prior, in a frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mnig._core.layout import size_of
+from mnig._data.whitening import Frame
+from mnig._model.families import FAMILIES, STRUCTURES, Family
+from mnig._model.prior import Prior
+
+
+class Key(NamedTuple):
+    n_components: int
+    structure: str
+    skew: bool
+
+    def plus(self, more: int) -> "Key":
+        return self._replace(n_components=self.n_components + more)
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.structure]
+
+    @property
+    def numbers(self) -> tuple[int, int, int]:
+        """The key as integers, to name a random stream."""
+        return self.n_components, STRUCTURES.index(self.structure), int(self.skew)
+
+
+class Target:
+    """What the compiled update reads, with the prior's defaults filled in."""
+
+    def __init__(self, key: Key, frame: Frame, prior: Prior) -> None:
+        self.key, self.frame, self.prior = key, frame, prior
+        self.count, self.family, self.skew = key.n_components, key.family, key.skew
+        self.d = d = len(frame.origin)
+        self.kappa_b = prior.kappa_b or self.family.kappa_b
+        self.df = self.family.df(prior.df or d + 2.0, d)
+        self.scale_df = prior.scale_df or d + 1.0
+        if np.ndim(prior.scale):
+            scale = frame.whitener @ np.array(prior.scale) @ frame.whitener.T
+        else:
+            default = self.family.scale(self.df, self.skew) / self.count ** (2 / d)
+            scale = np.eye(d) * (prior.scale or default)
+        self.scale = self.family.constrain(scale)
+        self.scale_rate = self.scale_df * np.linalg.inv(self.scale)
+        self.state_size = size_of(d, self.count)
+        own = self.count * (3 + d + d * self.skew) - 1  # weights, delta, gamma, mu and beta
+        self.n_parameters = own + self.family.n_parameters(self.count, d)

@@ -1,0 +1,34 @@
+"""Agreement between two partitions."""
+
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import Array
+
+
+def label_codes(name: str, labels: Any) -> Array:
+    array = np.asarray(labels)
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} must be 1-D and not empty, but has shape {array.shape}.")
+    if array.dtype.kind == "f" and np.isnan(array).any():
+        raise ValueError(f"{name} is NaN at row {np.isnan(array).argmax()}. Drop unlabelled rows.")
+    return np.unique(array.astype(str) if array.dtype == object else array, return_inverse=True)[1]
+
+
+def adjusted_rand_index(a: Any, b: Any) -> float:
+    """The adjusted Rand index (Hubert and Arabie 1985) of two labellings of the same rows.
+
+    It is 1 for the same partition, whatever the labels are called, and about 0 for chance.
+    """
+    first, second = label_codes("a", a), label_codes("b", b)
+    if len(first) != len(second):
+        raise ValueError(f"a and b must be equally long, but have {len(first)} and {len(second)}.")
+
+    def pairs(codes: Array) -> int:
+        return sum(n * (n - 1) // 2 for n in np.unique(codes, return_counts=True)[1].tolist())
+
+    both, in_a, in_b = pairs(first * (second.max() + 1) + second), pairs(first), pairs(second)
+    total = len(first) * (len(first) - 1) // 2
+    room = total * (in_a + in_b) - 2 * in_a * in_b
+    return 2 * (total * both - in_a * in_b) / room if room else 1.0

@@ -1,0 +1,108 @@
+"""All the candidates of one call to `fit`, with what they share."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import DataWarning, Names
+from mnig._data.convert import as_table
+from mnig._data.table import Table
+from mnig._model import criteria
+from mnig._model.predict import Predictor
+from mnig._model.target import Key
+from mnig._posterior.draws import Posterior
+
+
+class RowsUnavailable(ValueError):
+    """The fitted rows are needed, but are gone or have changed."""
+
+
+@dataclass(eq=False)
+class Candidate:
+    """A candidate with draws. `scores` and `kept_rows` fill up as they are asked for."""
+
+    posterior: Posterior
+    loglik: float
+    scores: dict[str, float]
+    kept_rows: dict[Any, Any] = field(default_factory=dict)  # labels and probabilities
+
+
+@dataclass(eq=False)
+class Study:
+    n: int
+    d: int
+    names: Names
+    fingerprint: str
+    criterion: str
+    relabel: str
+    n_jobs: int | None
+    table: Table | None
+    notes: list[str]
+    metadata: dict[str, Any] = field(default_factory=dict)
+    candidates: dict[Key, Candidate] = field(default_factory=dict)
+    skipped: dict[Key, str] = field(default_factory=dict)  # "pruned", or "failed: " and why
+    rivals: dict[Key, str] = field(default_factory=dict)
+
+    def rows(self, purpose: str, X: Any = None) -> Table:
+        """The rows that were fitted, given again as X or still held, checked to be the same."""
+        table = self.table if X is None else as_table(X, self.names, self.d)
+        if table is None:
+            raise RowsUnavailable(f"A loaded fit does not hold its data. {purpose}")
+        if (X is not None or not table.owned) and (
+            table.n != self.n or table.fingerprint(self.n_jobs) != self.fingerprint
+        ):
+            cause = f"it has {table.n:,} rows, not {self.n:,}"
+            if table.n == self.n:
+                cause = "some values or their order differ"
+            raise RowsUnavailable(f"X is not the data that was fitted: {cause}. {purpose}")
+        return table
+
+    def score(self, key: Key) -> float:
+        """The criterion that chooses among the candidates."""
+        if self.criterion not in self.candidates[key].scores:
+            self._average_draws(keep=False)
+        return self.candidates[key].scores[self.criterion]
+
+    def complete_scores(self, keep_probabilities: bool = False) -> None:
+        """Give each candidate every criterion, or warn that the rows are not there to do so."""
+        try:
+            self._average_draws(keep_probabilities)
+        except RowsUnavailable as error:
+            warnings.warn(str(error), DataWarning, stacklevel=3)
+
+    def _average_draws(self, keep: bool) -> None:
+        """Add the criteria that need a pass over rows and draws, wherever they are missing."""
+        lacking = [c for c in self.candidates.values() if "waic" not in c.scores]
+        if not lacking:
+            return
+        table = self.rows("ICL, DIC and WAIC are left out.")
+        for candidate in lacking:
+            predictor = candidate.posterior.predictor
+            runs = table.collect(partial(predictor.totals, keep), predictor.run_rows, self.n_jobs)
+            sums, shares = zip(*runs, strict=True)
+            candidate.scores |= criteria.from_draws(candidate.scores["bic"], np.sum(sums, axis=0))
+            if keep:
+                candidate.kept_rows.setdefault("probabilities", np.concatenate(shares))
+
+    def ranked(self) -> list[Key]:
+        return sorted(self.candidates, key=self.score)
+
+    def within(self, reach: float) -> list[Key]:
+        """The best candidate, and in order those whose criterion is less than `reach` behind."""
+        ranked = self.ranked()
+        return [key for key in ranked if self.score(key) - self.score(ranked[0]) < reach]
+
+    def of_fitted_rows(self, what: str, candidate: Candidate, predictor: Predictor) -> Any:
+        """The "labels" or "probabilities" of the fitted rows, computed once."""
+        kept, members = candidate.kept_rows, predictor.members
+        name = what if members is None else (what, members.shape, members.tobytes())
+        if name not in kept and "probabilities" in kept:
+            shares = kept["probabilities"] if members is None else kept["probabilities"] @ members
+            kept[name] = shares.argmax(axis=1) if what == "labels" else shares
+        elif name not in kept:
+            table = self.rows(f"For its {what}, call predict or predict_proba on the data.")
+            kept[name] = predictor.apply(what, table, self.n_jobs)
+        return kept[name]

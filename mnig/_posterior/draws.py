@@ -1,0 +1,182 @@
+"""One candidate's draws, and what follows from them alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mnig import diagnostics
+from mnig._base.checks import Array
+from mnig._core.layout import reorder
+from mnig._core.matrices import gram, invert_lower
+from mnig._model.distributions import MNIG, Mixture
+from mnig._model.layout import Parts
+from mnig._model.predict import Predictor
+from mnig._model.target import Target
+from mnig._posterior.relabel import find_order, same_mode
+
+MAX_GELMAN_RUBIN = 1.1
+MAX_RHAT = 1.05
+MIN_ESS = 200
+# Thinning adds an error to each probability that falls as 1/sqrt(rows x draws).
+PREDICTION_EFFORT = 400_000  # rows x draws
+PREDICTION_DRAWS = (200, 1000)
+STRETCHES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """All that a chain needs to go on."""
+
+    state: Array
+    stream: Array
+    paper: bool = False  # the continued fraction and MGIG, in place of the faster routes
+    sweeps: float = 1.0  # Gibbs sweeps a draw
+    basis: Array | None = None  # the directions of the Hamiltonian move, if it has one
+    step: float = 0.5
+    adapted: float = 0.0  # how many moves have tuned `step`
+
+
+class Health(NamedTuple):
+    gelman_rubin: float  # of the log-likelihood
+    rhat: Array  # of each parameter
+    ess: Array
+
+
+def _average(states: Array, d: int) -> Array:
+    """Average aligned states in what the data pin down and the free scale leaves alone: the
+    weights, omega, mu, and b and Delta at a typical u."""
+    parts = Parts.of(states, d)
+    u, size = parts.typical_u, parts.size
+    omega = (parts.delta * parts.gamma).mean(axis=0)
+    shape = (parts.dispersion / size[..., None, None]).mean(axis=0)
+    shape += 1e-14 * shape * np.eye(d)  # as in linalg.pxd
+    typical = (u * size).mean(axis=0)
+    delta = np.sqrt(typical * (1 + omega))
+    b = (u[..., None] * parts.b).mean(axis=0) / typical[:, None]
+    root = invert_lower(np.linalg.cholesky(shape))
+    weights, mu = parts.weights.mean(axis=0), parts.mu.mean(axis=0)
+    return Parts(weights, delta, omega / delta, mu, b, root).pack()
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    target: Target
+    n: int  # rows fitted
+    chains: list[Chain]
+    states: Array  # (chain, draw, state), as sampled
+    logliks: Array  # (chain, draw), in the data's units
+    order: Array  # (chain, draw, component): the sampled component that gets each number
+    kept: Array  # (chain,): the chains in the best chain's mode
+    estimate: Array  # the point estimate, as a state
+
+    @classmethod
+    def relabelled(
+        cls, target: Target, n: int, chains: list[Chain], states: Array, logliks: Array, method: str
+    ) -> "Posterior":
+        order = find_order(states, logliks, target.d, method)
+        aligned = reorder(states, order, target.d)
+        kept = same_mode(Parts.of(aligned, target.d), logliks)
+        estimate = _average(aligned[kept].reshape(-1, target.state_size), target.d)
+        return cls(target, n, chains, states, logliks, order, kept, estimate).estimated_by(estimate)
+
+    def estimated_by(self, estimate: Array) -> "Posterior":
+        """Take a point estimate, and number the components by its decreasing weights."""
+        by_weight = np.argsort(-Parts.of(estimate, self.target.d).weights, kind="stable")
+        estimate = reorder(estimate, by_weight, self.target.d)
+        return replace(self, order=self.order[..., by_weight], estimate=estimate)
+
+    def local_estimates(self) -> list[Array]:
+        """Point estimates from stretches of the kept chains, each too short to span modes."""
+        aligned = reorder(self.states[self.kept], self.order[self.kept], self.target.d)
+        count = min(STRETCHES, max(1, self.n_draws // 25))
+        return [
+            _average(stretch, self.target.d)
+            for chain in aligned
+            for stretch in np.array_split(chain, count)
+        ]
+
+    @property
+    def n_draws(self) -> int:
+        return self.logliks.shape[1]
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        """Averages over evenly spaced draws of the kept chains."""
+        chains = np.flatnonzero(self.kept)
+        total = len(chains) * self.n_draws
+        wanted = int(np.clip(PREDICTION_EFFORT // self.n, *PREDICTION_DRAWS))
+        picks = np.linspace(0, total - 1, min(total, wanted)).round().astype(int)
+        where = chains[picks // self.n_draws], picks % self.n_draws
+        states = reorder(self.states[where], self.order[where], self.target.d)
+        return Predictor(self.target.frame, states, self.target.count)
+
+    def _parameters(self, states: Array) -> dict[str, Array]:
+        """The paper's parameters in the data's units, with the free scale set by |Delta| = 1."""
+        frame, d = self.target.frame, self.target.d
+        parts, factor = Parts.of(states, d), invert_lower(frame.whitener)
+        scale = np.sqrt(parts.size) * np.exp(-frame.log_jacobian / d)
+        skew = np.einsum("...jk,...k->...j", parts.root, parts.b)
+        return {
+            "weights": parts.weights.copy(),
+            "mu": frame.origin + (frame.offset + parts.mu @ factor.T),
+            "beta": np.einsum("...jk,...j->...k", parts.root, skew) @ frame.whitener,
+            "gamma": parts.gamma / scale,
+            "delta": parts.delta * scale,
+            "dispersion": gram(factor @ invert_lower(parts.root) / scale[..., None, None]),
+        }
+
+    @cached_property
+    def model(self) -> Mixture:
+        values = self._parameters(self.estimate)
+        weights = values.pop("weights")
+        return Mixture(weights, [MNIG(*one) for one in zip(*values.values(), strict=True)])
+
+    @cached_property
+    def draws(self) -> dict[str, Array]:
+        draws = self._parameters(reorder(self.states, self.order, self.target.d))
+        draws["loglik"] = self.logliks.view()
+        for values in draws.values():
+            values.flags.writeable = False
+        return draws
+
+    def free_parameters(self) -> dict[tuple[str, tuple[int, ...]], Array]:
+        """The draws, (chain, draw), of each scalar that the family does not fix."""
+        target, family, found = self.target, self.target.family, {}
+        for name, values in self.draws.items():
+            for index in np.ndindex(values.shape[2:]):
+                if name == "dispersion":
+                    g, j, k = index
+                    free = target.d > 1 and family.is_free(j, k) and g < family.groups(target.count)
+                else:
+                    fixed = {"weights": target.count == 1, "beta": not target.skew, "loglik": True}
+                    free = not fixed.get(name)
+                if free:
+                    found[name, index] = values[(..., *index)]
+        return found
+
+    @cached_property
+    def health(self) -> Health:
+        series = list(self.free_parameters().values())
+        size = max(1, 2**19 // self.logliks.size)
+        rhat, ess = [], []
+        for start in range(0, len(series), size):
+            stack = np.moveaxis(np.array(series[start : start + size]), 0, 2)
+            rhat.append(diagnostics.rhat(stack))
+            ess.append(diagnostics.ess(stack))
+        traces = self.logliks
+        if len(traces) == 1:  # compare its halves
+            traces = traces[0, self.n_draws % 2 :].reshape(2, -1)
+        shrink = float(diagnostics.gelman_rubin(traces))
+        return Health(shrink, np.concatenate(rhat), np.concatenate(ess))
+
+    @property
+    def converged(self) -> bool:
+        health = self.health
+        return bool(
+            self.kept.all()
+            and health.gelman_rubin < MAX_GELMAN_RUBIN
+            and health.rhat.max() <= MAX_RHAT
+            and health.ess.min() >= MIN_ESS
+        )

@@ -1,0 +1,129 @@
+"""Telling a person what was found, and whether to trust it."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+
+from mnig._base.checks import Names
+from mnig._model.criteria import NEAR_TIE
+from mnig._model.target import Key
+from mnig._posterior.candidates import Study
+from mnig._posterior.draws import MAX_GELMAN_RUBIN, MAX_RHAT, MIN_ESS
+
+WIDTH = 88
+SHOWN_COLUMNS = 6
+
+
+def parameter_name(name: str, index: tuple[int, ...], names: Names) -> str:
+    """For example mu[0, height]: the component, then the columns."""
+    columns = [names[j] if names else str(j) for j in index[1:]]
+    return f"{name}[{', '.join([str(index[0]), *columns])}]"
+
+
+def describe(key: Key) -> str:
+    traits = [key.structure] * (key.structure != "full") + ["no skew"] * (not key.skew)
+    return f"G = {key.n_components}" + (f" ({', '.join(traits)})" if traits else "")
+
+
+def _figures(study: Study, key: Key) -> str:
+    posterior = study.candidates[key].posterior
+    health = posterior.health
+    return (
+        f"{len(posterior.chains)} x {posterior.n_draws:,} draws, R-hat at most "
+        f"{health.rhat.max():.3f}, effective sample size at least {health.ess.min():.0f}, "
+        f"Gelman-Rubin of the log-likelihood {health.gelman_rubin:.3f}"
+    )
+
+
+def convergence_problem(study: Study, key: Key) -> str:
+    """Why the chains should not be trusted yet, and what to do; empty if they have converged."""
+    posterior = study.candidates[key].posterior
+    if posterior.converged:
+        return ""
+    if not posterior.kept.all():
+        means = ", ".join(f"{mean:.1f}" for mean in posterior.logliks.mean(axis=1))
+        return (
+            f"The chains for {describe(key)} sit in different modes, with mean log-likelihoods "
+            f"{means}. The results use only the chains in the best mode, "
+            f"{np.flatnonzero(posterior.kept).tolist()}. Compare fits with other seeds, using "
+            "init='search', or try fewer components."
+        )
+    slowest = list(posterior.free_parameters())[posterior.health.ess.argmin()]
+    return (
+        f"The chains for {describe(key)} have not converged: {_figures(study, key)}. Wanted: "
+        f"{MAX_RHAT}, {MIN_ESS} and below {MAX_GELMAN_RUBIN}. The slowest parameter is "
+        f"{parameter_name(*slowest, study.names)}. Intervals may be unreliable. Call "
+        f"fit.extend({2 * posterior.n_draws}), raise max_draws, or try fewer components."
+    )
+
+
+def near_ties(study: Study) -> list[Key]:
+    """The best candidate and those nearly as good; empty if it stands alone."""
+    close = study.within(NEAR_TIE)
+    return close if len(close) > 1 else []
+
+
+def notes(study: Study, key: Key) -> list[str]:
+    """Everything that should temper trust in a candidate."""
+    found = [convergence_problem(study, key), study.rivals.get(key, ""), *study.notes]
+    name, best, ties = study.criterion.upper(), study.ranked()[0], near_ties(study)
+    if key != best:
+        found.append(
+            f"{name} prefers {describe(best)}, by {study.score(key) - study.score(best):.1f}."
+        )
+    elif ties:
+        gaps = [f"{describe(k)} by {study.score(k) - study.score(best):.1f}" for k in ties[1:]]
+        found.append(f"A near tie: {name} prefers this fit to {' and '.join(gaps)}.")
+    counts = {k.n_components for k in study.candidates}
+    if len(counts) > 1 and key == best and key.n_components == max(counts):
+        found.append("This is the most components tried; more might fit better.")
+    found += [f"{describe(k)} {why}." for k, why in study.skipped.items() if why != "pruned"]
+    return [note for note in found if note]
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+
+
+def report(study: Study, key: Key) -> str:
+    posterior = study.candidates[key].posterior
+    model, name = posterior.model, study.criterion.upper()
+    lines = [f"MNIG mixture, {describe(key)}, of {study.n:,} rows x {study.d} columns", ""]
+
+    # One line for each count: its best family, or this fit.
+    shown = {k.n_components: k for k in reversed(study.ranked())} | {key.n_components: key}
+    choices = [
+        [
+            describe(k),
+            f"{study.candidates[k].loglik:.1f}",
+            f"{study.score(k):.1f}",
+            "<-" * (k == key),
+        ]
+        for k in sorted(shown.values())
+    ]
+    lines += [*_table([["", "log-likelihood", name, ""], *choices]), ""]
+
+    columns = (study.names or [f"x{j}" for j in range(study.d)])[:SHOWN_COLUMNS]
+    more = ["..."] * (study.d > SHOWN_COLUMNS)
+    rows = [["cluster", "weight", "delta*gamma", *(f"mean {c}" for c in columns), *more]]
+    for g, part in enumerate(model.components):
+        spread = np.sqrt(np.diag(part.cov()))
+        means = [_round(m, s) for m, s in zip(part.mean(), spread, strict=True)][:SHOWN_COLUMNS]
+        rows.append(
+            [str(g), f"{model.weights[g]:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more]
+        )
+    lines += [*_table(rows), ""]
+
+    if posterior.converged:
+        lines += textwrap.wrap(f"Converged: {_figures(study, key)}.", WIDTH)
+    for note in notes(study, key):
+        lines += textwrap.wrap(f"Note: {note}", WIDTH, subsequent_indent="  ")
+    return "\n".join(lines)
+
+
+def _round(mean: float, spread: float) -> str:
+    """At least four digits, and enough to resolve a tenth of the cluster's spread."""
+    digits = 2 + np.log10(max(abs(mean) / spread, 100))
+    return f"{mean:.{int(min(digits, 16))}g}"

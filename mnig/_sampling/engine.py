@@ -1,0 +1,82 @@
+"""Where sampling runs: threads or an executor, with a progress bar and a checkpoint.
+
+Everything that samples goes through `Engine.call` as a pure function of arrays. That makes
+it the same wherever it runs, and lets a checkpoint be a record of finished calls.
+"""
+
+import sys
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any, Self
+
+from mnig._base.checks import Array
+from mnig._base.threads import Threads
+from mnig._data.table import Table
+from mnig._model.target import Target
+
+Job = Callable[..., tuple[Array, ...]]
+Memory = Callable[[Any, Job], tuple[Array, ...]]  # (call, compute) -> its result, old or new
+
+REMOTE_TASKS = 64  # calls in flight on an executor; the local threads only wait for them
+
+
+def _run_alone(job: Job, table: Table, target: Target, *args: Any) -> tuple[Array, ...]:
+    return Engine(1).call(job, table, target, *args)
+
+
+class Engine(Threads):
+    def __init__(
+        self,
+        n_jobs: int | None,
+        *,
+        executor: Executor | None = None,
+        progress: bool | None = False,
+        remember: Memory | None = None,
+    ) -> None:
+        super().__init__(n_jobs, REMOTE_TASKS if executor else None)
+        self._executor, self._remember = executor, remember
+        self._bar: Any = None
+        self._progress = progress
+        self._done = 0
+
+    def __enter__(self) -> Self:
+        notebook = "ipykernel" in sys.modules
+        terminal = sys.stderr is not None and sys.stderr.isatty()
+        if self._progress or (self._progress is None and (notebook or terminal)):
+            from tqdm import tqdm
+
+            self._bar = tqdm(unit=" draws", leave=False, delay=0 if self._progress else 1)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        super().__exit__()
+        if self._bar is not None:
+            self._bar.close()
+
+    def stage(self, text: str, draws: int | None = None) -> None:
+        """Name what the progress bar counts from here on."""
+        self._done = 0
+        if self._bar is not None:
+            self._bar.set_description(text, refresh=False)
+            self._bar.total, self._bar.n, self._bar.last_print_n = draws, 0, 0
+
+    def count(self, draws: int) -> None:
+        self._done += draws
+
+    def _show(self) -> None:
+        if self._bar is not None:
+            self._bar.update(self._done - self._bar.n)
+
+    def call(self, job: Job, table: Table, target: Target, *args: Any) -> tuple[Array, ...]:
+        """Return job(a pass over the table, target, *args)."""
+
+        def compute() -> tuple[Array, ...]:
+            self.check()
+            if self._executor is not None and table.portable:
+                future = self._executor.submit(_run_alone, job, table, target, *args)
+                return self.wait(future, self.check)
+            return job(table.source(target.frame, target.count, self), target, *args)
+
+        if self._remember is None:
+            return compute()
+        return self._remember((job.__name__, table.n, target.key, *args), compute)

@@ -1,0 +1,42 @@
+"""Which candidates cannot win, judged from their best starts.
+
+Only a choice among families prunes, and it keeps one family for each count.
+"""
+
+import numpy as np
+
+from mnig._model.target import Key
+
+
+class Pruning:
+    def __init__(self, keys: list[Key]) -> None:
+        self.keys = keys
+        self.families = list(dict.fromkeys(key[1:] for key in keys))
+        self.ranges: dict[Key, tuple[float, float]] = {}  # where the criterion will fall
+
+    def _range(self, key: Key) -> tuple[float, float]:
+        return self.ranges.get(key, (np.inf, np.inf))
+
+    def _hopeless(self, key: Key) -> bool:
+        best = min(self._range(other)[1] for other in self.keys)
+        return len(self.families) > 1 and self._range(key)[0] > best
+
+    def _fading(self, key: Key) -> bool:
+        """Whether a family grew worse at each of its last two counts, and is far behind."""
+        last = [key.plus(-back) for back in (1, 2, 3)]
+        if not all(other in self.ranges for other in last):
+            return False
+        values = [self._range(other)[1] for other in last]
+        return values[0] > values[1] > values[2] and self._hopeless(last[0])
+
+    def going(self, count: int) -> list[Key]:
+        """The families still worth searching at a count; at least one."""
+        level = [Key(count, *family) for family in self.families]
+        reached = [key for key in level if key.plus(-1) in self.ranges] or level
+        going = [key for key in reached if not self._fading(key)]
+        return going or [min(level, key=lambda key: self._range(key.plus(-1)))]
+
+    def pruned(self) -> list[Key]:
+        """The keys that are not worth sampling."""
+        leaders = {key.n_components: key for key in sorted(self.keys, key=self._range)[::-1]}
+        return [key for key in self.keys if self._hopeless(key) and key not in leaders.values()]

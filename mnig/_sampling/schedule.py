@@ -1,0 +1,210 @@
+"""How the effort is spent: a short run of every candidate, then long ones for the contenders.
+
+A candidate moves through the stages SCREENED, REFINED and RESTARTED, never back. Each round takes
+the first of these steps that has work to do: refine new contenders, restart those whose chains
+strayed, extend those that have not converged.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mnig._data.table import Table
+from mnig._model.criteria import NEAR_TIE
+from mnig._model.target import Key, Target
+from mnig._posterior.candidates import Study
+from mnig._posterior.draws import MIN_ESS, Chain, Posterior
+from mnig._sampling.cost import draw_seconds
+from mnig._sampling.engine import Engine
+from mnig._sampling.gather import Work, sample
+from mnig._sampling.problem import Problem
+from mnig._sampling.runs import each_chain, new_stream
+from mnig._sampling.search import Search
+from mnig._sampling.warmup import share_caution, warm_up
+
+MIN_DRAWS = 8
+CONTENDER = 10.0  # candidates this close to the best criterion get the thorough run
+RIVAL_SHARE = 4  # near ties are extended too, to max_draws over this
+DRAW_BYTES = 2**27  # the default max_draws keeps a candidate's states within this
+CHAINS = 2  # the first name of the chains' random streams
+
+
+@dataclass(frozen=True)
+class Options:
+    chains: int
+    warmup: int | None
+    draws: int | None
+    max_draws: int | None
+    sampler: str
+    init: Any  # "search", "kmeans", or labels of shape (chain, row)
+
+
+Stage = Enum("Stage", "SCREENED REFINED RESTARTED")
+
+
+class Plan(NamedTuple):
+    """How a stage warms chains up, and how many draws it then keeps."""
+
+    levels: list[Table]
+    warmup: int
+    tune: bool  # whether to bring in the Hamiltonian move
+    pilots: int  # chains that warm up; the others go on from the first
+    seconds: float  # to spend on a chain's draws,
+    least: int  # within these numbers of them
+    most: int
+
+
+def _affordable(seconds: float, cost: float, least: int, most: int) -> int:
+    return int(np.clip(seconds / cost, least, most))
+
+
+class Schedule:
+    def __init__(
+        self, engine: Engine, problem: Problem, study: Study, options: Options, entropy: int
+    ) -> None:
+        self.engine, self.problem, self.study, self.options = engine, problem, study, options
+        self.searching = isinstance(options.init, str) and options.init == "search"
+        self.search = Search(engine, problem, entropy)
+        self.stages: dict[Key, Stage] = {}
+
+    def run(self, keys: list[Key]) -> None:
+        starts = self._start(keys)
+        self._enter(Stage.SCREENED if len(starts) > 1 else Stage.REFINED, starts)
+        while self.study.candidates:
+            close = self.study.within(CONTENDER)
+            if fresh := [key for key in close if self.stages[key] is Stage.SCREENED]:
+                self._enter(Stage.REFINED, {key: self._regrouped(key) for key in fresh})
+            elif strayed := [key for key in close if self._may_restart(key)]:
+                self._enter(Stage.RESTARTED, {key: self._regrouped(key) for key in strayed})
+            elif work := self._extensions(close):
+                self._sample(work, append=True)
+            else:
+                return
+
+    def _may_restart(self, key: Key) -> bool:
+        strayed = self.searching and not self._of(key).kept.all()
+        in_time = self._of(key).n_draws < self._limit(key)
+        return strayed and in_time and self.stages[key] is Stage.REFINED
+
+    def _of(self, key: Key) -> Posterior:
+        return self.study.candidates[key].posterior
+
+    def _fail(self, failures: dict[Key, str]) -> None:
+        for key, why in failures.items():
+            self.study.candidates.pop(key, None)
+            self.study.skipped[key] = f"failed: {why}"
+
+    def _start(self, keys: list[Key]) -> dict[Key, list[Chain]]:
+        search, options = self.search, self.options
+        if self.searching:
+            self.engine.stage("searching for starts")
+            pruned = search.explore(keys, self.study.criterion)
+            self.study.skipped.update(dict.fromkeys(pruned, "pruned"))
+            keys = [key for key in keys if key not in pruned]
+            search.decide(keys)
+            self._fail({k: "no start stayed finite" for k in keys if not search.found.get(k)})
+            keys = [key for key in keys if search.found.get(key)]
+            self.study.rivals.update({key: search.rival(key) for key in keys})
+
+        def state(key: Key, chain: int) -> Any:
+            if self.searching:
+                return search.found[key][0].chain.state
+            if isinstance(options.init, str):
+                return search.state(key, search.kmeans(key.n_components, 2 * chain))
+            return search.state(key, options.init[chain, self.problem.sample_rows])
+
+        return {
+            key: [
+                Chain(
+                    state(key, c),
+                    new_stream(search.entropy, CHAINS, *key.numbers, c),
+                    paper=options.sampler == "paper",
+                )
+                for c in range(options.chains)
+            ]
+            for key in keys
+        }
+
+    def _regrouped(self, key: Key) -> list[Chain]:
+        """The chains as they stand; after a search, those that strayed rejoin the best."""
+        posterior = self._of(key)
+        best = posterior.chains[posterior.logliks.mean(axis=1).argmax()]
+        return [
+            chain if kept or not self.searching else replace(chain, state=best.state)
+            for chain, kept in zip(posterior.chains, posterior.kept, strict=True)
+        ]
+
+    def _plan(self, stage: Stage) -> Plan:
+        levels, chains = self.problem.levels, self.options.chains
+        large = len(levels) > 1
+        if stage is Stage.SCREENED:
+            # A short run on many rows can share one climb among chains that share a start.
+            pilots = 1 if large and self.searching else chains
+            return Plan(levels, 60 if self.searching else 300, False, pilots, 0.3, MIN_DRAWS, 150)
+        if len(levels) > 2:  # small clusters need more rows to shape the move
+            levels = levels[1:]
+        if self.options.sampler == "auto":
+            return Plan(levels, 140 if large else 200, True, chains, 2, 80, 500)
+        return Plan(levels, 500, False, chains, 2, 80, 1000)
+
+    def _enter(self, stage: Stage, starts: dict[Key, list[Chain]]) -> None:
+        """Warm the chains up, and replace the candidates' draws with new ones."""
+        plan = self._plan(stage)
+        self.stages |= dict.fromkeys(starts, stage)
+        warmup = plan.warmup if self.options.warmup is None else self.options.warmup
+
+        def warm(key: Key, chain: Chain) -> Chain:
+            target = self.problem.target(key)
+            return warm_up(self.engine, plan.levels, target, chain, warmup, plan.tune)
+
+        self.engine.stage(f"warming up {_describe(list(starts))}")
+        pilots = {key: chains[: plan.pilots] for key, chains in starts.items()}
+        warmed, failures = each_chain(self.engine, warm, pilots)
+        self._fail(failures)
+        work = {}
+        for key, ready in warmed.items():
+            ready, target = share_caution(ready), self.problem.target(key)
+            ready += [replace(ready[0], stream=c.stream) for c in starts[key][plan.pilots :]]
+            work[key] = target, ready, self.options.draws or self._draws(target, ready, plan)
+        self._sample(work, append=False)
+
+    def _cost(self, target: Target, chains: list[Chain]) -> float:
+        return float(np.mean([draw_seconds(chain, target, self.study.n) for chain in chains]))
+
+    def _draws(self, target: Target, chains: list[Chain], plan: Plan) -> int:
+        draws = _affordable(plan.seconds, self._cost(target, chains), plan.least, plan.most)
+        return min(draws, self.options.max_draws or draws, self._room(target))
+
+    def _room(self, target: Target) -> int:
+        return max(MIN_DRAWS, DRAW_BYTES // (8 * self.options.chains * target.state_size))
+
+    def _limit(self, key: Key) -> int:
+        posterior = self._of(key)
+        cost = self._cost(posterior.target, posterior.chains)
+        seconds = min(3 + self.study.n / 400, 30)  # a chain's budget; more data earn more patience
+        default = min(_affordable(seconds, cost, 400, 20_000), self._room(posterior.target))
+        return self.options.max_draws or default
+
+    def _extensions(self, close: list[Key]) -> Work:
+        """More draws for the unconverged among the leader and its near ties."""
+        work = {}
+        for key in close:
+            posterior = self._of(key)
+            have = posterior.n_draws
+            room = self._limit(key) // (1 if key == close[0] else RIVAL_SHARE) - have
+            behind = self.study.score(key) - self.study.score(close[0])
+            if room > 0 and behind < NEAR_TIE and not posterior.converged:
+                growth = np.clip(1.25 * MIN_ESS / posterior.health.ess.min() - 1, 0.3, 2)
+                work[key] = posterior.target, posterior.chains, min(room, int(growth * have) + 1)
+        return work
+
+    def _sample(self, work: Work, append: bool) -> None:
+        total = sum(len(chains) * draws for _, chains, draws in work.values())
+        self.engine.stage(f"{'extending' if append else 'sampling'} {_describe(list(work))}", total)
+        self._fail(sample(self.engine, self.problem.levels[-1], self.study, work, append))
+
+
+def _describe(keys: list[Key]) -> str:
+    return "G = " + ", ".join(map(str, sorted({key.n_components for key in keys})))

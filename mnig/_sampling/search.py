@@ -1,0 +1,199 @@
+"""The search for starts: many short chains on the sample, of which the best go on.
+
+Going up in the number of components, starts come from k-means, from splits and births in
+the best smaller fit, and from the other families. Going down, they come from merges.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from mnig._base.checks import Array
+from mnig._core.kmeans import kmeans
+from mnig._core.likelihood import average
+from mnig._model.criteria import bounds
+from mnig._model.layout import Parts
+from mnig._model.target import Key
+from mnig._posterior.draws import Chain
+from mnig._sampling.engine import Engine
+from mnig._sampling.problem import Problem
+from mnig._sampling.pruning import Pruning
+from mnig._sampling.runs import advance, new_stream
+from mnig._sampling.starts import birth, merges, split, state_from
+
+HEAT, SECOND_HEAT, FINAL = 24, 40, 120  # sweeps in each round
+KEPT = 3  # starts that go on from a round
+MERGES = 4
+DIFFERENT = 0.05  # two starts are in different modes if they surely disagree on this share
+SURE = 0.95
+CLOSE = 3.0  # a rival mode within this much log-likelihood is worth reporting
+SEARCH, KMEANS = 0, 1  # names of random streams; the chains' names begin at 2
+
+
+@dataclass(frozen=True)
+class Start:
+    chain: Chain
+    score: float  # the mean log-likelihood of the last half of its last round, in data units
+    labels: Array
+    log_density: Array
+    chance: Array  # the probability of each label
+
+
+def _moved(a: Array, b: Array, count: int) -> Array:
+    """Mark the rows whose labels differ under the best matching of two partitions."""
+    table = np.bincount(a * count + b, minlength=count * count).reshape(count, count)
+    return linear_sum_assignment(table, maximize=True)[1][a] != b
+
+
+class Search:
+    def __init__(self, engine: Engine, problem: Problem, entropy: int) -> None:
+        self.engine, self.problem, self.entropy = engine, problem, entropy
+        self.sample, self.target = problem.sample, cache(problem.target)
+        self.points = {keep: frame.whiten(problem.values) for keep, frame in problem.frames.items()}
+        self.found: dict[Key, list[Start]] = {}
+        self._tried: dict[Key, set[bytes]] = {}
+        self._kmeans: dict[int, list[Array]] = {}
+
+    def kmeans(self, count: int, number: int) -> Array:
+        """Even numbers cluster the standardised rows, and odd ones the whitened."""
+        rng = np.random.default_rng(new_stream(self.entropy, KMEANS, count, number))
+        return kmeans(self.points[number % 2 == 0], self.problem.ordinary, count, rng)
+
+    def state(self, key: Key, labels: Array) -> Array:
+        points = self.points[key.family.keeps_axes]
+        return state_from(self.target(key), points, labels)
+
+    def _run(self, key: Key, chain: Chain, sweeps: int) -> Start | None:
+        target = self.target(key)
+        try:
+            run = advance(self.engine, self.sample, target, chain, sweeps)
+        except FloatingPointError:
+            return None
+        score = run.loglik[sweeps // 2 :].mean() + self.sample.n * target.frame.log_jacobian
+        rows = self.sample.rows(target.frame)
+        states = run.states[-1::-4][:3].copy()
+        shares, log_density, *_ = average(rows, states, target.count, densities=True)
+        return Start(run.chain, score, shares.argmax(axis=1), log_density, shares.max(axis=1))
+
+    def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
+        starts = self.engine.map(lambda entry: self._run(entry[0], entry[1], sweeps), entries)
+        results: dict[Key, list[Start]] = {key: [] for key, _ in entries}
+        for (key, _), start in zip(entries, starts, strict=True):
+            if start is not None:
+                results[key].append(start)
+        return {key: _best(key, starts) for key, starts in results.items()}
+
+    def _try(self, proposals: dict[Key, list[Array]]) -> None:
+        entries = []
+        for key, options in proposals.items():
+            tried = self._tried.setdefault(key, set())
+            for labels in options:
+                name = _canonical(labels)
+                if name not in tried:
+                    tried.add(name)
+                    stream = new_stream(self.entropy, SEARCH, *key.numbers, len(tried))
+                    entries.append((key, Chain(self.state(key, labels), stream)))
+        leaders = self._race(entries, HEAT)
+        entries = [(key, start.chain) for key in leaders for start in leaders[key]]
+        for key, starts in self._race(entries, SECOND_HEAT).items():
+            self.found[key] = _best(key, self.found.get(key, []) + starts)
+
+    def _upward(self, key: Key) -> list[Array]:
+        count, new = key.n_components, key.n_components - 1
+        if count == 1:
+            return [np.where(self.problem.ordinary, 0, -1)]
+        if count not in self._kmeans:
+            self._kmeans[count] = [self.kmeans(count, number) for number in range(4)]
+        options = list(self._kmeans[count])
+        for smaller in self.found.get(key.plus(-1), [])[:1]:
+            labels = np.where(self.problem.ordinary, smaller.labels, -1)
+            options.append(birth(self.points[False], labels, smaller.log_density, new))
+            for old in np.argsort(-np.bincount(smaller.labels), kind="stable")[:3]:
+                options.append(split(self.points[True], labels, old, new))
+            if not self.problem.ordinary.all():
+                options.append(np.where(labels < 0, new, labels))
+        return options
+
+    def _downward(self, key: Key) -> list[Array]:
+        larger = self.found.get(key.plus(1))
+        if not larger or key.n_components == 1:
+            return []
+        parts = Parts.of(larger[0].chain.state, self.sample.d)
+        return merges(parts, larger[0].labels, MERGES)
+
+    def _sideways(self, key: Key) -> list[Array]:
+        return [
+            starts[0].labels
+            for other, starts in self.found.items()
+            if other.n_components == key.n_components and other != key and starts
+        ]
+
+    def _bounds(self, key: Key, criterion: str) -> tuple[float, float]:
+        """The range in which the criterion will fall, judged from the best start."""
+        if not self.found.get(key):
+            return np.inf, np.inf
+        start, n = self.found[key][0], self.problem.table.n
+        k = self.target(key).n_parameters
+        return bounds(criterion, start.score, np.log(start.chance).sum(), k, self.sample.n, n)
+
+    def _counts(self, keys: list[Key]) -> list[int]:
+        """The keys' counts, and their neighbours to split and merge from."""
+        counts = {key.n_components for key in keys}
+        beyond = 0 if counts == {1} else 1 if len(counts) > 1 else 2
+        around = {g for count in counts for g in range(count - 2, count + beyond + 1)}
+        return sorted(g for g in around if 1 <= g <= self.problem.distinct)
+
+    def _visit(self, level: list[Key], propose: Callable[[Key], list[Array]]) -> None:
+        """Try new starts for the keys of one count, then let the families trade their best."""
+        self._try({key: propose(key) for key in level})
+        self._try({key: self._sideways(key) for key in level})
+
+    def explore(self, keys: list[Key], criterion: str) -> list[Key]:
+        """Find starts for the keys, and return those that are not worth sampling."""
+        pruning, counts = Pruning(keys), self._counts(keys)
+        for count in counts:
+            self._visit(pruning.going(count), self._upward)
+            pruning.ranges = {key: self._bounds(key, criterion) for key in self.found}
+        for count in reversed(counts):
+            self._visit([key for key in self.found if key.n_components == count], self._downward)
+        pruning.ranges = {key: self._bounds(key, criterion) for key in self.found}
+        return pruning.pruned()
+
+    def decide(self, keys: list[Key]) -> None:
+        """Run each key's best starts for longer, and rank them again."""
+        entries = [(key, start.chain) for key in keys for start in self.found.get(key, [])]
+        self.found.update(self._race(entries, FINAL))
+
+    def rival(self, key: Key) -> str:
+        """Describe a different mode that fits nearly as well as the best, if one was found."""
+        best, *others = self.found[key]
+        for other in others:
+            moved = _moved(best.labels, other.labels, key.n_components)
+            sure = np.minimum(best.chance, other.chance) > SURE
+            if np.mean(moved & sure) > DIFFERENT and best.score - other.score < CLOSE:
+                return (
+                    f"The starts disagree: a partition that moves {moved.mean():.0%} of the rows "
+                    f"fits nearly as well ({best.score - other.score:.1f} lower in "
+                    "log-likelihood). Compare fits with other seeds."
+                )
+        return ""
+
+
+def _canonical(labels: Array) -> bytes:
+    """The same bytes for the same partition, however it is numbered."""
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first)).astype(np.uint8)[codes].tobytes()
+
+
+def _best(key: Key, starts: list[Start]) -> list[Start]:
+    """The best few starts, without those that only repeat a better one's partition."""
+    kept: list[Start] = []
+    for start in sorted(starts, key=lambda start: -start.score):
+        if len(kept) < KEPT and all(
+            _moved(start.labels, other.labels, key.n_components).mean() > 0.005 for other in kept
+        ):
+            kept.append(start)
+    return kept

@@ -1,0 +1,81 @@
+"""Partitions of the sample to start chains from. The label -1 leaves a row out."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mnig._base.checks import Array
+from mnig._core.matrices import invert_lower
+from mnig._model.layout import Parts
+from mnig._model.target import Target
+
+START_OMEGA = 3.0
+
+
+def birth(points: Array, labels: Array, log_density: Array, new: int) -> Array:
+    """Give a new label to the tightest knot among the rows that the model explains worst."""
+    n, d = points.shape
+    size = min(max(d + 2, 8), max(n // 4, 1))
+    worst = np.argsort(log_density)[: int(np.clip(n // 20, 3 * size, max(600, 3 * size)))]
+    distance = cdist(points[worst], points[worst])
+    knots = np.argpartition(distance, size - 1, axis=1)[:, :size]
+    radius = np.take_along_axis(distance, knots, axis=1).max(axis=1)
+    surprise = -d * np.log(radius + 1e-3) - np.median(log_density[worst][knots], axis=1)
+    labels = labels.copy()
+    labels[worst[knots[surprise.argmax()]]] = new
+    return labels
+
+
+def split(points: Array, labels: Array, old: int, new: int) -> Array:
+    """Cut a cluster across the principal axis along which it looks most like two.
+
+    That is the axis with the least kurtosis less squared skewness, which only two points
+    bring down to 1 (Pearson 1916).
+    """
+    members = np.flatnonzero(labels == old)
+    labels = labels.copy()
+    if len(members) < 4:
+        return labels
+    centred = points[members] - points[members].mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(members))
+    wide = variances > 1e-9 * variances[-1]
+    if wide.any():
+        z = centred @ (axes[:, wide] / np.sqrt(variances[wide]))
+        skewness = (z * z * z).mean(axis=0)
+        j = (((z * z) ** 2).mean(axis=0) - skewness**2).argmin()
+        side = z[:, j] > skewness[j] / 2  # halfway between two points of that skewness
+        labels[members[side != side[0]]] = new
+    return labels
+
+
+def merges(parts: Parts, labels: Array, most: int) -> list[Array]:
+    """Join each of the `most` pairs whose union costs the least Gaussian log-likelihood."""
+    weights, centre = parts.weights, parts.centre
+    spread = parts.typical_u[:, None, None] * parts.dispersion
+    a, b = np.triu_indices(len(weights), 1)
+    both = weights[a] + weights[b]
+    share, gap = (weights[a] / both)[:, None, None], centre[a] - centre[b]
+    joint = share * spread[a] + (1 - share) * (spread[b] + share * gap[:, :, None] * gap[:, None])
+    own = weights * (np.linalg.slogdet(spread)[1] - 2 * np.log(weights))
+    cost = both * (np.linalg.slogdet(joint)[1] - 2 * np.log(both)) - own[a] - own[b]
+    return [
+        np.where(labels == b[k], a[k], labels - (labels > b[k])) for k in np.argsort(cost)[:most]
+    ]
+
+
+def state_from(target: Target, points: Array, labels: Array) -> Array:
+    """Symmetric components with the clusters' means and covariances; `points` are whitened."""
+    count, d = target.count, target.d
+    clusters = [points[labels == g] for g in range(count)]
+    sizes = np.array([len(rows) for rows in clusters])
+    mu = np.array([rows.mean(axis=0) if len(rows) else np.zeros(d) for rows in clusters])
+    scatter = np.array([(rows - m).T @ (rows - m) for rows, m in zip(clusters, mu, strict=True)])
+    pooled = scatter.sum(axis=0) / sizes.sum() + target.frame.smoothing
+    pooled += np.diag(1e-10 * (1 + np.diag(pooled)))
+    # Clusters borrow a few rows' worth of the pooled covariance, and tied ones only that.
+    spread = (scatter + 2 * pooled) / (sizes[:, None, None] + 2) + target.frame.smoothing
+    spread += 1e-10 * spread * np.eye(d)
+    root = invert_lower(np.linalg.cholesky(target.family.start(spread, pooled)))
+    omega = np.full(count, np.sqrt(START_OMEGA))
+    scale = target.scale if target.prior.fix_scale else target.family.constrain(pooled)
+    weights = (sizes + 1) / (sizes + 1).sum()
+    return Parts(weights, omega, omega, mu, np.zeros_like(mu), root, scale).pack()

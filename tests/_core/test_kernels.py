@@ -1,0 +1,152 @@
+"""The vector kernels and the pass, against mpmath, each other and mnig.reference."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import stats
+
+import bare
+import oracles
+from mnig import Prior, reference
+from mnig._core import kernels
+from mnig._core.row_pass import Mode
+from mnig._data.whitening import Frame
+from mnig._model.layout import Parts
+from mnig._model.target import Key, Target
+
+
+def exact(function, values):
+    with mp.workdps(40):
+        return np.array([float(function(mp.mpf(x))) for x in values])
+
+
+def test_exp_and_log(each_kernel):
+    x = np.concatenate([np.linspace(-659, 709, 701), np.linspace(-1, 1, 300)])
+    np.testing.assert_allclose(kernels.evaluate("exp", x), exact(mp.exp, x), rtol=1e-15)
+    assert not kernels.evaluate("exp", np.array([-661, -1e300, -np.inf])).any()
+    x = np.concatenate([np.geomspace(5e-324, 1e308, 701), np.linspace(0.5, 2, 300)])
+    np.testing.assert_allclose(kernels.evaluate("log", x), exact(mp.log, x), rtol=1e-15)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 4, 9, 10, 59, 200, 500])
+def test_scaled_bessel(d, each_kernel):
+    x = np.concatenate([np.geomspace(1e-27, 1e27, 28), [0.01, 0.3, 0.4999, 0.5001, 1, 2, 9, 2e9]])
+    expected = exact(lambda x: mp.log(mp.besselk((d + 1) / 2, x) * mp.exp(x)), x)
+    np.testing.assert_allclose(kernels.evaluate("bessel", x, d), expected, 1e-13, 1e-13 * d * 8)
+
+
+def test_the_environment_can_force_the_baseline():
+    code = "from mnig._core import kernels; print(kernels.current())"
+    env = os.environ | {"MNIG_KERNELS": "baseline"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=env).strip() == b"baseline"
+
+
+def test_the_latent_envelope_holds():
+    """The three inequalities of csrc/latent.h, and its bound on the inverse root."""
+    v = np.concatenate([np.linspace(1e-4, 0.999, 10**5), np.geomspace(1.001, 1e3, 10**6)])
+    assert (v**4 - 1 - 4 * np.log(v) >= 7.32 * (v - 1) ** 2).all()
+    assert ((v**2 - v**-2) ** 2 >= 13.03 * (v - 1) ** 2).all()
+    s = np.linspace(1e-6, 1, 10**6)
+    assert (np.exp(-(((1 - s) * (0.089 / s + 0.895)) ** 2)) * (0.089 / s**2 + 0.895)).max() < 0.9958
+    x = np.linspace(1, 4, 10**6)
+    y = (np.uint64(0x5FE6EB50C7B537A9) - (x.view(np.uint64) >> np.uint64(1))).view(float)
+    assert (y * (1.503 - 0.501 * x * y * y) * np.sqrt(x)).min() > 1
+
+
+@pytest.mark.parametrize("d, omega", [(1, 1e-6), (1, 1), (2, 0.3), (3, 5), (4, 1e5), (41, 20)])
+def test_the_passes_latent_draw_against_quadrature(d, omega, each_kernel):
+    """A row at mu has u ~ GIG(-(d + 1)/2, omega, omega); each block here holds one row."""
+    target = Target(Key(1, "full", True), Frame.plain(d), Prior())
+    one, zero = np.full(1, np.sqrt(omega)), np.zeros((1, d))
+    state = Parts(np.ones(1), one, one, zero, zero, np.eye(d)[None]).pack()
+    source = bare.row_pass(zero, target)
+    sums = np.array([source.sums(state, Mode.DRAW, key)[:3] for key in range(60_000)])
+    np.testing.assert_allclose(sums[:, 1] * sums[:, 2], 1)
+    law = oracles.GigLaw(-(d + 1) / 2, omega, omega)
+    assert law.pvalue(np.log(sums[:, 1])) > oracles.FALSE_ALARM
+    assert law.pvalue(np.log(sums[:, 1]) + 0.05 * law.spread) < oracles.FALSE_ALARM
+
+
+def setting(d, n, key=Key(3, "full", True), **changes):  # noqa: B008
+    """A smoothed target, parameters from its prior, and data from those."""
+    rng = np.random.default_rng(d)
+    prior = Prior(a0=0.2, kappa_mu=1, kappa_b=3, df=2 * d + 3, scale=d, scale_df=3 * d, **changes)
+    theta = oracles.prior_draws(prior, key, d, 1, rng)
+    frame = replace(Frame.plain(d), smoothing=0.05 * np.eye(d) + 0.02 * (key.structure != "diag"))
+    y = oracles.data_draws(theta, n, rng)[0]
+    return Target(key, frame, prior), {name: value[0] for name, value in theta.items()}, y
+
+
+def as_reference(theta):
+    beta = np.linalg.solve(theta["dispersion"], theta["b"][..., None])[..., 0]
+    return reference.State(**{k: v for k, v in theta.items() if k != "b"}, beta=beta)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 6, 12, 13, 20])
+@pytest.mark.parametrize("far", [0, 1e5])  # one far row sends its tile down the careful route
+def test_loglik_matches_the_reference_and_sums_match_across_kernels(d, far):
+    target, theta, y = setting(d, 601)
+    y[300] += far
+    rng = np.random.default_rng(0)
+    _, loglik = reference.sweep(
+        y, as_reference(theta), target.prior, rng, smoothing=target.frame.smoothing
+    )
+    sums = []
+    for name in kernels.available()[::-1] + kernels.available()[-1:]:
+        kernels.select(name)
+        sums.append(bare.row_pass(y, target).sums(bare.pack(theta), Mode.EXPECT, 0))
+        assert sums[-1][-1] == pytest.approx(loglik, rel=1e-11)
+        np.testing.assert_allclose(sums[-1], sums[0], rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("d", [2, 5, 14])
+@pytest.mark.parametrize("mode", [Mode.DRAW, Mode.DRAW_CONTINUED])
+def test_drawn_sums_average_to_the_expected_ones(d, mode, each_kernel):
+    target, theta, y = setting(d, 299)
+    source, state = bare.row_pass(y, target), bare.pack(theta)
+    drawn = np.array([source.sums(state, mode, key)[:-1] for key in range(600)])
+    expected = source.sums(state, Mode.EXPECT, 0)[:-1]
+    error = stats.sem(drawn) + 0.003 * np.abs(expected).mean() / len(drawn) ** 0.5
+    assert np.abs((drawn.mean(axis=0) - expected) / error).max() < 5
+    assert np.abs((drawn.mean(axis=0) - 1.03 * expected) / error).max() > 5
+
+
+@pytest.mark.parametrize("d, paper", [(2, False), (3, True)])
+def test_a_sweep_has_the_law_of_the_references(d, paper):
+    target, theta, y = setting(d, 100, Key(2, "full", True))
+    rng, H = np.random.default_rng(1), target.frame.smoothing
+    states = [
+        reference.sweep(y, as_reference(theta), target.prior, rng, smoothing=H, paper=paper)[0]
+        for _ in range(500 if paper else 1500)
+    ]
+    slow = dict(zip(reference.State._fields, map(np.array, zip(*states, strict=True)), strict=True))
+    slow["b"] = np.einsum("sgjk,sgk->sgj", slow["dispersion"], slow["beta"])
+
+    def pvalue(target):
+        state = bare.pack(theta)
+        fast = [bare.run(y, target, state, rng, 1, paper=paper)[0] for _ in range(3000)]
+        a, b = bare.features(bare.unpack(np.array(fast), d)), bare.features(slow)
+        return stats.ks_2samp(a, b, method="asymp").pvalue.min() * a.shape[1]
+
+    wrong = Target(target.key, replace(target.frame, smoothing=2 * H), target.prior)
+    assert pvalue(target) > oracles.FALSE_ALARM > pvalue(wrong)
+
+
+@pytest.mark.parametrize("structure", ["full", "tied", "diag"])
+@pytest.mark.parametrize(
+    "skew, fix_scale, d", [(True, False, 3), (False, False, 2), (True, True, 4)]
+)
+def test_gradient_against_differences(structure, skew, fix_scale, d):
+    target, theta, y = setting(d, 50, Key(3, structure, skew), fix_scale=fix_scale)
+    marginal, state = bare.marginal(y, target), bare.pack(theta)
+    x = marginal.of(state[None])
+    steps = 1e-5 * np.eye(marginal.size)
+    up, down = marginal.gradients(state, x + steps)[0], marginal.gradients(state, x - steps)[0]
+    np.testing.assert_allclose(marginal.gradients(state, x)[1][0], (up - down) / 2e-5, 1e-5, 1e-5)
+    scales = 1 if structure == "tied" else 3
+    assert marginal.size == target.n_parameters + scales

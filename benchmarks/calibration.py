@@ -19,7 +19,7 @@ from scipy import stats
 
 import mnig
 from common import one_thread, print_table
-from mnig._core.likelihood import average
+from mnig._core.likelihood import Densities
 from mnig._data.block import Block
 from mnig._data.table import LocalTable
 from mnig._data.whitening import Frame
@@ -63,7 +63,8 @@ def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndar
         parts.dispersion[..., 0, 0] / parts.size,
         parts.weights,
     ]
-    loglik = [average(rows, state[None], target.count, True)[1].sum() for state in states]
+    models = [Densities.of(target.frame, state[None], target.count) for state in states]
+    loglik = [model.average(rows, True)[1].sum() for model in models]
     return np.column_stack(
         [*((parts.weights * x).sum(axis=1) for x in each), parts.scale[:, -1, -1], loglik]
     )

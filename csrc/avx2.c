@@ -3,7 +3,7 @@
 
 #include "kernels.h"
 
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32) && !defined(MNIG_SCALAR)
 #include <immintrin.h>
 #include <math.h>
 #include <string.h>

@@ -5,11 +5,16 @@
  * where v has its mode at 1 and density proportional to
  *     f(v) = v^(2d+1) exp(-l (v^4 - 1) - b (v^2 - v^-2)^2).
  * Three inequalities in one variable, each checked on a grid by the tests, give an envelope:
- *     v^4 - 1 - 4 log v >= 7.32 (v - 1)^2,    (v^2 - v^-2)^2 >= 13.03 (v - 1)^2,
- * so f <= exp(-z^2) for v = 1 + k z with any k >= 1/sqrt(7.32 l + 13.03 b); and for
+ *     v^4 - 1 - 4 log v >= QUARTIC (v - 1)^2,    (v^2 - v^-2)^2 >= SQUARE (v - 1)^2,
+ * so f <= exp(-z^2) for v = 1 + k z with any k >= 1/sqrt(QUARTIC l + SQUARE b); and for
  * z = w (A/s + B), with w uniform on (-1, 1) and s = 1 - |w|,
  *     exp(-z^2) dz/dw <= M.
  * Between 80% and 85% of the proposals are accepted, whatever d and x are. */
+#define LATENT_QUARTIC 7.32
+#define LATENT_SQUARE 13.03
+#define ROOT_GUESS 0x5fe6eb50c7b537a9
+#define ROOT_CONSTANT 1.503
+#define ROOT_SLOPE 0.501
 #define LATENT_A 0.089
 #define LATENT_B 0.895
 #define LATENT_M 0.9958
@@ -27,8 +32,8 @@ INLINE vd integer_power(vd x, int n)
 /* Between 1 and 1.0021 times 1/sqrt(x): a guess from the bits, and one Newton step. */
 INLINE vd inverse_root_above(vd x)
 {
-    const vd y = from_bits(UINT64_C(0x5fe6eb50c7b537a9) - (to_bits(x) >> 1));
-    return y * (1.503 - 0.501 * x * y * y);
+    const vd y = from_bits((uint64_t)ROOT_GUESS - (to_bits(x) >> 1));
+    return y * (ROOT_CONSTANT - ROOT_SLOPE * x * y * y);
 }
 
 /* Propose v^4 for the rows in the queue, whose b and k lie in the queue's order. */
@@ -74,7 +79,7 @@ static void draw_latent_kernel(mnig_stream *stream, int d, int n, const double *
     EACH_VECTOR(i, n) {
         const vd c = vsqrt(l * l + load(x + i) * load(x + i)), half = 0.5 * c - 0.5 * l;
         store(b + i, half);
-        store(k + i, inverse_root_above(7.32 * l + 13.03 * half));
+        store(k + i, inverse_root_above(LATENT_QUARTIC * l + LATENT_SQUARE * half));
         store(twice_a + i, c + l);
     }
     for (queue_all(&q, n); q.count;) {

@@ -12,6 +12,7 @@ import numpy as np
 from mnig._api.result import Fit
 from mnig._base.checks import Array, choice, integer, require
 from mnig._data.convert import as_table
+from mnig._data.frames import as_text
 
 __all__ = ["contour", "intervals", "pairs", "selection", "trace"]
 
@@ -43,8 +44,8 @@ class _Points:
 
     def __init__(self, fit: Fit, X: Any, labels: Any) -> None:
         self.model, d = fit.model, fit.model.mu.shape[1]
-        table = as_table(X, fit.columns, d)
-        self.names = list(table.names or fit.columns or (f"x{j}" for j in range(d)))
+        table = as_table(X, fit._study.names, d)
+        self.names = list(as_text(table.names) or fit.columns or (f"x{j}" for j in range(d)))
         rows = table.spread_rows(_MOST_POINTS)
         self.values = table.take(rows).values
         if labels is None:

@@ -3,9 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from mnig._api.fit import fit
 from mnig._base.checks import Array, integer, require
+from mnig._data.convert import refuse_mask
+from mnig._data.frames import as_frame
 from mnig._model.prior import Prior
 
 require("sklearn", "sklearn")
@@ -75,21 +78,47 @@ class MNIGMixture(DensityMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the mixture; y is ignored."""
-        X = validate_data(self, X, dtype=[np.float64, np.float32], ensure_min_samples=2)
+        X = self._validated(X, ensure_min_samples=2)
         options = self.get_params(deep=False) | {"n_jobs": self.n_jobs or 1}
         del options["random_state"]
         self.fit_ = fit(X, **options, progress=False, rng=self._seed())
-        model = self.fit_.model
-        self.n_components_, self.converged_ = model.n_components, self.fit_.converged
-        self.n_iter_ = self.fit_.draws["loglik"].shape[1]
-        self.weights_ = np.array(model.weights)
-        self.means_ = np.array([component.mean() for component in model.components])
-        self.covariances_ = np.array([component.cov() for component in model.components])
         return self
 
-    def _rows(self, X: Any) -> Array:
+    # These follow `fit_`, which can be extended.
+    @property
+    def n_components_(self) -> int:
+        return self.fit_.n_components
+
+    @property
+    def converged_(self) -> bool:
+        return self.fit_.converged
+
+    @property
+    def n_iter_(self) -> int:
+        return self.fit_.draws["loglik"].shape[1]
+
+    @property
+    def weights_(self) -> Array:
+        return np.array(self.fit_.model.weights)
+
+    @property
+    def means_(self) -> Array:
+        return np.array([component.mean() for component in self.fit_.model.components])
+
+    @property
+    def covariances_(self) -> Array:
+        return np.array([component.cov() for component in self.fit_.model.components])
+
+    def _validated(self, X: Any, **checks: Any) -> Any:
+        """scikit-learn's checks, without losing a mask or the columns' labels."""
+        array = validate_data(self, X, dtype=[np.float64, np.float32], **checks)
+        refuse_mask(X)
+        frame = as_frame(X)
+        return array if frame is None else pd.DataFrame(array, columns=frame.columns, copy=False)
+
+    def _rows(self, X: Any) -> Any:
         check_is_fitted(self, "fit_")
-        return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        return self._validated(X, reset=False)
 
     def fit_predict(self, X: Any, y: Any = None) -> Array:
         """Fit the mixture, and return each row's most probable component."""

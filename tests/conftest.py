@@ -9,18 +9,26 @@ import pytest
 from hypothesis import settings
 
 import mnig
+from helpers import using_kernels
 from mnig._core import kernels
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def the_kernels_asked_for():
+    """So that a run with MNIG_KERNELS=baseline is one from the first test to the last."""
+    wanted = os.environ.get("MNIG_KERNELS") or kernels.available()[-1]
+    assert kernels.current() == wanted
+    yield
+    assert kernels.current() == wanted
+
+
 @pytest.fixture(params=kernels.available())
 def each_kernel(request):
-    before = kernels.current()
-    kernels.select(request.param)
-    yield request.param
-    kernels.select(before)
+    with using_kernels(request.param):
+        yield request.param
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,13 @@
 """Data and short fits that several test files use."""
 
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 import mnig
+from mnig._core import kernels
 
 FIXTURES = Path(__file__).parent / "data"
 GROUPS = np.repeat([0, 1], 200)
@@ -33,6 +35,16 @@ def short_fit(X, n_components=2, **options):
 
 def choose(X, most=4, **options):
     return mnig.fit(X, range(1, most + 1), max_draws=500, rng=0, **options)
+
+
+@contextmanager
+def using_kernels(name):
+    before = kernels.current()
+    kernels.select(name)
+    try:
+        yield
+    finally:
+        kernels.select(before)
 
 
 def assert_same_draws(a, b):

@@ -32,7 +32,11 @@ def test_readme(capsys):
     found, shown = (text[: text.index("Converged:")] for text in texts)
     assert re.sub(NUMBER, "", found).split() == re.sub(NUMBER, "", shown).split()
     a, b = ([float(x.replace(",", "")) for x in re.findall(NUMBER, t)] for t in (found, shown))
-    np.testing.assert_allclose(a, b, rtol=0.15)
+    # The heading, then G, log-likelihood and BIC of each candidate, then the clusters' table.
+    np.testing.assert_allclose(a[:12], b[:12], atol=3, rtol=0)
+    clusters, expected = (np.reshape(numbers[-10:], (2, 5)) for numbers in (a, b))
+    np.testing.assert_allclose(clusters[:, 2], expected[:, 2], rtol=0.15)  # the tails
+    np.testing.assert_allclose(np.delete(clusters, 2, 1), np.delete(expected, 2, 1), rtol=0.03)
 
 
 def test_guide():

@@ -85,7 +85,7 @@ def fit(
     skew : {True, False, "auto"}
         False sets beta to 0; "auto" tries both.
     n_jobs : int, optional
-        Threads. Default: the cores this process may use. It does not affect the draws.
+        Threads; -1, the default, is every core, and -2 all but one. It does not affect the draws.
     executor : concurrent.futures.Executor, optional
         Runs the chains elsewhere, with the same draws.
     checkpoint : path, optional
@@ -135,7 +135,7 @@ def fit(
         init, counts = _start_labels(init, counts, chains, table.n)
     longest = max(draws or MIN_DRAWS, max_draws or 0, warmup or 0)
     require_room(chains, longest, counts or range(1, DEFAULT_COMPONENTS + 1), table.d)
-    problem = Problem(table, prior, counts, threads)
+    problem = Problem(table, prior, counts, threads, () if isinstance(init, str) else init)
     most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // (table.d + 1)))
     structures = STRUCTURES if structure == "auto" else (structure,)
     skews = (True, False) if skew == "auto" else (bool(skew),)

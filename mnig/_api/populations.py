@@ -1,10 +1,14 @@
 """`Populations`: the components of a fit, merged."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from mnig._api.assigning import Assigner
-from mnig._posterior.candidates import Candidate, Study
-from mnig._posterior.merging import Step, membership
+from mnig._posterior.candidates import RowsUnavailable
+from mnig._posterior.merging import membership
 
 
 class Populations(Assigner):
@@ -20,13 +24,28 @@ class Populations(Assigner):
         The largest probability that a row of one population is assigned to one other.
     """
 
-    def __init__(self, study: Study, candidate: Candidate, step: Step) -> None:
-        weights = candidate.posterior.model.weights
-        groups = sorted(step.groups, key=lambda group: -weights[group].sum())
+    def __init__(self, fit: Any, groups: list[list[int]], overlap: float) -> None:
+        self._fit = fit = fit._snapshot()  # extending the fit then leaves these populations alone
+        study, candidate, weights = fit._study, fit._candidate, fit._posterior.model.weights
+        groups = sorted(groups, key=lambda group: -weights[group].sum())
         self.members = tuple(tuple(sorted(group)) for group in groups)
-        self.weights, self.overlap = weights @ membership(groups), step.overlap
+        self.weights, self.overlap = weights @ membership(groups), overlap
         self._study, self._candidate = study, candidate
         self._predictor = replace(candidate.posterior.predictor, members=membership(groups))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"_fit": self._fit, "members": self.members, "overlap": self.overlap}
+        with suppress(RowsUnavailable):
+            labels = self._study.of_fitted_rows("labels", self._candidate, self._predictor)
+            state |= {"labels": labels} if isinstance(labels, np.ndarray) else {}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Populations.__init__(
+            self, state["_fit"], list(map(list, state["members"])), state["overlap"]
+        )
+        if "labels" in state:
+            self._candidate.kept_rows[self._predictor.name("labels")] = state["labels"]
 
     def __repr__(self) -> str:
         lines = [f"{self.n_clusters} populations, which overlap by at most {self.overlap:.1%}"]

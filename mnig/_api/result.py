@@ -1,5 +1,8 @@
 """`Fit`: one candidate of a study, as users see it."""
 
+import copy
+import io
+import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -10,13 +13,16 @@ import numpy as np
 from mnig._api.assigning import Assigner
 from mnig._api.populations import Populations
 from mnig._base import checks
-from mnig._base.checks import Array, Names
-from mnig._io import saved
-from mnig._io.archive import PathLike
+from mnig._base.checks import Array
+from mnig._data.frames import as_text
+from mnig._io import old_pickles, saved
+from mnig._io.archive import read_archive, write_archive
 from mnig._io.arviz import to_arviz
+from mnig._io.files import PathLike, replacing, require_writable
 from mnig._model.criteria import CRITERIA
-from mnig._model.distributions import Mixture
+from mnig._model.distributions import MNIG, Mixture
 from mnig._model.predict import Predictor
+from mnig._model.prior import Prior
 from mnig._model.target import Key
 from mnig._posterior import report
 from mnig._posterior.candidates import Candidate, Study
@@ -43,11 +49,39 @@ def require_room(chains: int, draws: int, counts: Sequence[int], d: int) -> None
 class Fit(Assigner):
     """A fitted mixture, as `mnig.fit` and `mnig.load` return it. Print it for a report.
 
-    Components are numbered from 0 by decreasing weight.
+    Components are numbered from 0 by decreasing weight, and keep their numbers through `extend`.
+    A pickle holds what `save` writes, and so none of the rows.
     """
 
     def __init__(self, study: Study, key: Key) -> None:
         self._study, self._key = study, key
+
+    def __getstate__(self) -> dict[str, Any]:
+        header, arrays = saved.pack(self._study, self._key)
+        write_archive(
+            file := io.BytesIO(), "fit", saved.VERSION, (header | {"metadata": {}}, arrays)
+        )
+        return {"file": file.getvalue(), "metadata": self.metadata, "n_jobs": self._study.n_jobs}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "file" not in state:
+            self._study, self._key = old_pickles.restore(state["_study"], state["_key"])
+            return
+        file = io.BytesIO(state["file"])
+        self._study, self._key = read_archive(file, "fit", saved.VERSION, saved.unpack)
+        self._study.metadata, self._study.n_jobs = state["metadata"], state["n_jobs"]
+
+    def __copy__(self) -> "Fit":
+        return Fit(self._study, self._key)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Fit":
+        """Draws and rows never change, so the copy shares them."""
+        metadata, candidates = copy.deepcopy(self.metadata, memo), dict(self._study.candidates)
+        return Fit(replace(self._study, metadata=metadata, candidates=candidates), self._key)
+
+    def _snapshot(self) -> "Fit":
+        """This candidate alone, as it stands."""
+        return Fit(replace(self._study, candidates={self._key: self._candidate}), self._key)
 
     def __repr__(self) -> str:
         return report.report(self._study, self._key)
@@ -85,9 +119,9 @@ class Fit(Assigner):
         return self._study.criterion
 
     @property
-    def columns(self) -> Names:
-        """The data's column names, if it had any."""
-        return self._study.names
+    def columns(self) -> tuple[str, ...] | None:
+        """The data's column names, if it had any that are text."""
+        return as_text(self._study.names)
 
     @property
     def n_parameters(self) -> int:
@@ -97,7 +131,7 @@ class Fit(Assigner):
     @property
     def model(self) -> Mixture:
         """The point estimate, in the data's units."""
-        return self._posterior.model
+        return self._posterior.mixture(self._study.names)
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -105,7 +139,7 @@ class Fit(Assigner):
 
         The keys are weights, mu, beta, gamma, delta, dispersion (of determinant 1) and loglik.
         """
-        return dict(self._posterior.draws)
+        return {name: values.view() for name, values in self._posterior.draws.items()}
 
     @property
     def loglik(self) -> float:
@@ -210,26 +244,44 @@ class Fit(Assigner):
         if failures:
             raise ValueError(f"The chains could not be extended: {failures[self._key]}.")
         study.table = table
+        if study.relabel == "pivot":
+            renumbered = self._posterior.numbered_like(posterior)
+            study.candidates[self._key] = replace(self._candidate, posterior=renumbered)
         return self
 
     def merge(self, n_clusters: int | None = None) -> Populations:
         """Join overlapping components into `n_clusters` populations; None chooses the number."""
         if n_clusters is not None:
             n_clusters = checks.integer("n_clusters", n_clusters, 1, self.n_components)
-        return Populations(self._study, self._candidate, choose_step(self.model, n_clusters))
+        step = choose_step(self._posterior.model, n_clusters)
+        return Populations(self, step.groups, step.overlap)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this fit and the other candidates, but not the data, for `mnig.load`."""
-        saved.save(self._study, self._key, path)
+        try:
+            json.dumps(self.metadata)
+        except TypeError as error:
+            raise TypeError(f"fit.metadata must hold only what JSON can: {error}.") from None
+        require_writable(path)
+        contents = saved.pack(self._study, self._key)
+        with replacing(path) as file:
+            write_archive(file, "fit", saved.VERSION, contents)
 
-    def to_arviz(self) -> Any:
-        """The draws as ArviZ's InferenceData (0.x) or DataTree (1.x), with named dimensions."""
-        return to_arviz(self._posterior, self.columns)
+    def to_arviz(self, *, log_likelihood: bool = False, X: Any = None) -> Any:
+        """The draws as ArviZ's InferenceData (0.x) or DataTree (1.x), with named dimensions.
+
+        `log_likelihood` adds each row's log-likelihood under each draw, for `arviz.loo`. A loaded
+        fit then needs the same data again as X.
+        """
+        purpose = "Pass the fitted data: fit.to_arviz(log_likelihood=True, X=X)."
+        table = self._study.rows(purpose, X) if log_likelihood else None
+        return to_arviz(self._posterior, self.columns, table)
 
 
 def load(path: PathLike) -> Fit:
     """Read a fit that `Fit.save` wrote. The file holds no pickle, so no code in it can run."""
-    return Fit(*saved.load(path))
+    with open(path, "rb") as file:
+        return Fit(*read_archive(file, "fit", saved.VERSION, saved.unpack))
 
 
 _SELECTION = (
@@ -256,3 +308,9 @@ class _Candidates(Mapping[Any, Fit]):
 
     def __repr__(self) -> str:
         return f"<fits with {list(self)} components>"
+
+
+# Pickles name these classes by their public home.
+for _public in (Fit, Populations, Prior, MNIG, Mixture):
+    _public.__module__ = "mnig"
+old_pickles.register(Fit, Populations, Prior, MNIG, Mixture)

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from mnig._core.kernels import MAX_COLUMNS
 
 Array = NDArray[Any]
-Names = tuple[str, ...] | None
+Names = tuple[Any, ...] | None  # of columns: text, integers or tuples of them
+NUMERICAL = (FloatingPointError, np.linalg.LinAlgError)  # what ends a candidate, but not a fit
 
 MAX_ROWS = 10**11
 MAX_COMPONENTS = 200

@@ -16,11 +16,12 @@ POLL_SECONDS = 0.1
 
 
 def count_threads(n_jobs: int | None) -> int:
-    if n_jobs is not None and n_jobs != -1:
-        return integer("n_jobs", n_jobs, 1, 4096)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """As joblib counts: -1 is every core, -2 all but one, and so on. None is every core too."""
+    wanted = -1 if n_jobs is None else integer("n_jobs", n_jobs, -4096, 4096)
+    if wanted == 0:
+        raise ValueError("n_jobs must be a number of threads, or -1 for every core, but is 0.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return wanted if wanted > 0 else max(1, (cores or 1) + 1 + wanted)
 
 
 class Threads:

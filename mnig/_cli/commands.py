@@ -18,7 +18,7 @@ from mnig._base.checks import Array, positive, require
 from mnig._cli import arguments
 from mnig._cli.choosing import Chosen, choose
 from mnig._io import reading, writing
-from mnig._io.archive import replacing, require_writable
+from mnig._io.files import replacing, require_writable
 
 Result = tuple[list[str], dict[str, Any]]  # paragraphs for a person, and the same for a script
 

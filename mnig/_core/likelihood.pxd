@@ -1,17 +1,24 @@
 from mnig._core.kernels cimport Arena, Density, Terms
-from mnig._core.rows cimport Rows
+
+
+cdef class Densities:
+    cdef Arena arena
+    cdef int d, count
+    cdef Py_ssize_t size
+    cdef const double[:, ::1] smoothing
+    cdef object states
+    cdef Density *densities
+    cdef double *roots
+
+    cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil
 
 
 cdef class Likelihood:
-    cdef Rows rows
     cdef Arena arena
-    cdef int d, count
-    cdef Density *densities
+    cdef Densities model
     cdef Terms *terms
-    cdef double *roots
     cdef double *scratch
     cdef double *top
     cdef double *total
 
-    cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil
     cdef double evaluate(self, const double *y, int n, Py_ssize_t slot, bint ratios) noexcept nogil

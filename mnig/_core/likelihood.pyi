@@ -1,4 +1,9 @@
+from typing import Any
+
 from mnig._base.checks import Array
 from mnig._core.rows import Rows
 
-def average(rows: Rows, draws: Array, count: int, densities: bool) -> tuple[Array, ...]: ...
+class Densities:
+    @staticmethod
+    def of(frame: Any, draws: Array, count: int) -> Densities: ...
+    def average(self, rows: Rows, densities: bool) -> tuple[Array, ...]: ...

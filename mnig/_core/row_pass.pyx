@@ -32,7 +32,7 @@ from mnig._core.layout cimport (
     sums_of,
     sums_size,
 )
-from mnig._core.likelihood cimport Likelihood
+from mnig._core.likelihood cimport Densities, Likelihood
 from mnig._core.linalg cimport add_scaled
 from mnig._core.rows cimport Rows
 from mnig._core.variates cimport bitgen_t
@@ -98,7 +98,7 @@ cdef class RowPass(Source):
             raise ValueError(f"block_rows must be a multiple of {TILE}, but is {block_rows}.")
         self.rows, self.d, self.count = rows, rows.d, count
         self.block_rows, self.stop = block_rows, stop
-        self.likelihood = Likelihood(rows, count, 1)
+        self.likelihood = Likelihood(Densities(rows.frame, count, 1))
         arena = self.likelihood.arena
         self.weights = <Weights *>arena.raw(sizeof(Weights))
         self.lanes = arena.doubles(count * component_sums(self.d) * MAX_LANES)
@@ -141,7 +141,7 @@ cdef class RowPass(Source):
     cdef inline void add(self, int g, const double *y, int n, const int32_t *index) noexcept nogil:
         cdef double *lanes = self.lanes + g * component_sums(self.d) * MAX_LANES
         active().accumulate(
-            y, self.d, n, index, self.likelihood.densities[g].mu, self.weights, lanes
+            y, self.d, n, index, self.likelihood.model.densities[g].mu, self.weights, lanes
         )
 
     cdef int run_block(
@@ -182,7 +182,7 @@ cdef class RowPass(Source):
         for k in range(self.count * component_sums(d)):
             sums[k] = add_lanes(self.lanes + k * MAX_LANES)
         for g in range(self.count):
-            own, alpha2 = sums_of(sums, d, g), self.likelihood.densities[g].alpha2
+            own, alpha2 = sums_of(sums, d, g), self.likelihood.model.densities[g].alpha2
             own.u[0] /= alpha2
             own.inverse[0] *= alpha2
             for k in range(d):
@@ -192,7 +192,7 @@ cdef class RowPass(Source):
 
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil:
         cdef Py_ssize_t size = sums_size(self.d, self.count), number
-        self.likelihood.prepare(state, 0)
+        self.likelihood.model.prepare(state, 0)
         memset(sums, 0, size * sizeof(double))
         for number in range((self.rows.n + self.block_rows - 1) // self.block_rows):
             self.run_block(number * self.block_rows, number, mode, key, self.block)
@@ -207,7 +207,7 @@ cdef class RowPass(Source):
         cdef Py_ssize_t start = chosen.start, size = len(chosen), k
         cdef double[:, ::1] out = np.empty((size, sums_size(self.d, self.count)))
         with nogil:
-            self.likelihood.prepare(&values[0], 0)
+            self.likelihood.model.prepare(&values[0], 0)
             for k in range(start, start + size):
                 self.run_block(k * self.block_rows, first + k, mode, key, &out[k - start, 0])
         return np.asarray(out)

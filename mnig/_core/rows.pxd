@@ -4,13 +4,13 @@ from mnig._core.kernels cimport Arena
 cdef class Rows:
     cdef readonly Py_ssize_t n
     cdef readonly int d
-    cdef object array
+    cdef object array, frame
     cdef Arena arena
     cdef const char *data
     cdef Py_ssize_t row_stride, column_stride
     cdef int kind
     cdef const double[::1] origin, offset
-    cdef const double[:, ::1] whitener, smoothing
+    cdef const double[:, ::1] whitener
     cdef double *cache
 
     cdef void load(self, Py_ssize_t start, int count, double *out) noexcept nogil

@@ -33,9 +33,9 @@ cdef void read_column(
 
 
 cdef class Rows:
-    """The rows of a block as whitener ((x - origin) - offset), with the ties' smoothing H.
+    """The rows of a block as whitener ((x - origin) - offset).
 
-    `frame` supplies those four arrays. With `cache`, the tiles are computed once and kept.
+    `frame` supplies those three arrays. With `cache`, the tiles are computed once and kept.
     """
 
     def __init__(self, block, frame, bint cache=False):
@@ -48,11 +48,10 @@ cdef class Rows:
         self.data = <const char *><uintptr_t>array.ctypes.data
         self.row_stride, self.column_stride = array.strides
         self.origin, self.offset = aligned(frame.origin), aligned(frame.offset)
-        self.whitener, self.smoothing = aligned(frame.whitener), aligned(frame.smoothing)
+        self.whitener, self.frame = aligned(frame.whitener), frame
         require("origin", self.origin.shape[0], self.d)
         require("offset", self.offset.shape[0], self.d)
         require("whitener", self.whitener.size, self.d * self.d)
-        require("smoothing", self.smoothing.size, self.d * self.d)
         if cache:
             self.arena = Arena()
             self.cache = self.arena.doubles((self.n + TILE - 1) // TILE * self.d * STRIDE)

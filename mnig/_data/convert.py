@@ -3,6 +3,7 @@
 import numbers
 import os
 import sys
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -12,6 +13,7 @@ from mnig._base.checks import Array, Names, check_shape, column_name
 from mnig._core.rows import DTYPES
 from mnig._data.block import Block
 from mnig._data.dask import DaskTable
+from mnig._data.frames import pick_columns
 from mnig._data.table import LocalTable, Table
 
 
@@ -40,11 +42,9 @@ def as_matrix(X: Any, wanted: Names = None) -> tuple[Array, Names]:
         raise TypeError("X is a sparse matrix, but dense data is required. Pass X.toarray().")
     if isinstance(X, str | bytes | os.PathLike):
         raise TypeError(f"X must hold the data, but is the text {X!r}. Read the file first.")
-    if hasattr(X, "to_frame") and not hasattr(X, "columns"):
-        X = X.to_frame()
-    names = None
-    if hasattr(X, "columns") and all(isinstance(name, str) for name in X.columns):
-        X, names = _named_columns(X, wanted)
+    if isinstance(X, Mapping):
+        raise ValueError(f"X is a {type(X).__name__}. Pass pandas.DataFrame(X) instead.")
+    X, names = pick_columns(X, wanted)
     try:
         array = np.asarray(X)
     except ValueError:
@@ -54,26 +54,15 @@ def as_matrix(X: Any, wanted: Names = None) -> tuple[Array, Names]:
     if array.ndim == 1:
         array = array[:, None]
     check_shape(array.shape)
-    if np.ma.is_masked(X):
-        i, j = np.argwhere(np.ma.getmaskarray(X).reshape(array.shape))[0]
-        raise ValueError(f"X is masked at row {i}, column {j}. Drop or impute such rows first.")
+    refuse_mask(X)
     return (array if array.dtype in DTYPES else _to_float(array, names)), names
 
 
-def _named_columns(frame: Any, wanted: Names) -> tuple[Any, Names]:
-    names = tuple(frame.columns)
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise ValueError(f"X has two columns named {twice!r}. Rename or drop one.")
-    if wanted is None:
-        return frame, names
-    missing = [name for name in wanted if name not in names]
-    if missing:
-        raise ValueError(
-            f"X lacks the columns {missing}. The fit has {len(wanted)} columns, {list(wanted)}, "
-            f"and X has {len(names)}, {list(names)}."
-        )
-    return frame[list(wanted)], wanted
+def refuse_mask(X: Any) -> None:
+    rows = isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
+    if np.ma.is_masked(X := np.ma.stack(X) if rows else X):
+        i, j = np.argwhere(np.ma.getmaskarray(X).reshape(len(X), -1))[0]
+        raise ValueError(f"X is masked at row {i}, column {j}. Drop or impute such rows first.")
 
 
 def _to_float(array: Array, names: Names) -> Array:

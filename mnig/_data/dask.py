@@ -1,6 +1,7 @@
 """Rows that stay on Dask's workers. Each sweep sends parameters out and gets sums back."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,7 +19,8 @@ T = TypeVar("T")
 
 
 def _on_block(function: Callable[..., T], chunk: Array, *extra: Any) -> T:
-    return function(Block(chunk), *extra)
+    values = np.ma.filled(chunk.astype(float), np.nan) if np.ma.is_masked(chunk) else chunk
+    return function(Block(np.asarray(values)), *extra)
 
 
 def _pass(size: int, frame: Frame, count: int, request: Any, block: Block, first: int) -> Array:
@@ -40,7 +42,8 @@ def _apply(function: Callable[[Block], Array], size: int, block: Block) -> Array
 class DaskTable(Table):
     """Chunks are cut at block boundaries, so the draws are those of the same rows in memory.
 
-    They are persisted with their recipe, from which Dask rebuilds those of a lost worker.
+    They are persisted with their recipe, from which Dask rebuilds those of a lost worker. A masked
+    cell is read as NaN.
     """
 
     def __init__(self, array: Any) -> None:
@@ -68,13 +71,12 @@ class DaskTable(Table):
             return list(dask.compute(*map(dask.delayed(function), chunks, extras)))
         client = self._futures[0].client
         futures = client.map(function, self._futures, extras, key="mnig", pure=False)
-        wait = require("distributed", "dask").wait
-        while True:
-            try:
-                wait(futures, timeout=0.2)
-                return client.gather(futures)
-            except TimeoutError:
+        for future in futures:
+            while not future.done():
+                with suppress(TimeoutError):  # only our own: a task's error is returned here
+                    future.exception(timeout=0.2)
                 pool.check()
+        return client.gather(futures)
 
     def take(self, rows: Array) -> Block:
         parts = np.split(rows, np.searchsorted(rows, self.starts[1:-1]))

@@ -1,99 +1,109 @@
-"""Writing files whole or not at all, and the archive format of saved fits and checkpoints."""
+"""The archive format of saved fits and checkpoints, and the checks of what is read from it."""
 
+import io
 import json
-import os
-import secrets
-import shutil
+import math
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import IO, Any
+from collections.abc import Callable
+from tokenize import TokenError
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
-from mnig._base.checks import Array
+from mnig._base.checks import Array, integer
 
-PathLike = str | os.PathLike[str]
+T = TypeVar("T")
+Contents = tuple[dict[str, Any], dict[str, Array]]  # the header, and the arrays by name
 
-
-def _beside(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
-
-
-def require_writable(path: PathLike) -> Path:
-    """Return the file that `path` leads to, having checked that it can be replaced."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise OSError(f"Cannot write {path}: it is not a regular file.")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError(f"Cannot write {path}: the file is read-only.")
-    probe = _beside(target)
-    try:
-        probe.touch(exist_ok=False)
-    except OSError as error:
-        cause = error.strerror if target.parent.is_dir() else "its folder does not exist"
-        raise type(error)(f"Cannot write {path}: {cause}.") from None
-    probe.unlink()
-    return target
-
-
-@contextmanager
-def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """Yield a new file that takes the place of `path` once it is complete."""
-    target = require_writable(path)
-    partial = _beside(target)
-    try:
-        with open(partial, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        os.replace(partial, target)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_archive(
-    path: PathLike, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Any]
-) -> None:
-    text = json.dumps({"format": f"mnig {kind}", "version": version, **header})
-    with replacing(path) as file:
-        np.savez(file, header=np.array(text), **arrays)
-
-
-def read_archive(path: PathLike, kind: str, newest: int) -> tuple[dict[str, Any], dict[str, Array]]:
-    with open(path, "rb") as file:
-        start = file.read(4)
-        foreign = ValueError(f"{path} is not an mnig {kind}." + " It is empty." * (not start))
-        if start != b"PK\x03\x04":
-            raise foreign
-        file.seek(0)
-        try:
-            with np.load(file, allow_pickle=False) as archive:
-                header = _header(archive)
-                known = header.get("format") == f"mnig {kind}" and header["version"] <= newest
-                arrays = {name: archive[name] for name in archive.files} if known else {}
-        except _DAMAGE as error:
-            raise ValueError(f"{path} is truncated or damaged ({error}).") from None
-    if header.get("format") != f"mnig {kind}":
-        raise foreign
-    if header["version"] > newest:
-        raise ValueError(
-            f"{path} has format version {header['version']}, but this mnig reads up to {newest}. "
-            "Upgrade mnig to open it."
-        )
-    return header, arrays
-
-
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-    *(KeyError, TypeError, ValueError, SyntaxError),
+# What zipfile, NumPy, json and the readers' own checks raise for a file that is not as written.
+DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError),
+    *(LookupError, TypeError, ValueError, AttributeError, ArithmeticError),
 )
 
 
-def _header(archive: Any) -> dict[str, Any]:
-    text = archive["header"] if "header" in archive.files else ""
-    return json.loads(str(text)) if str(text).startswith('{"') else {}
+def write_archive(file: IO[bytes], kind: str, version: int, contents: Contents) -> None:
+    header, arrays = contents
+    text = json.dumps({"format": f"mnig {kind}", "version": version, **header, "arrays": [*arrays]})
+    np.savez(file, header=np.array(text), **arrays)  # type: ignore[arg-type]
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> Array:
+    """Read the bytes first: that checks their CRC, and no false shape can ask for more memory."""
+    member = archive.getinfo(f"{name}.npy")
+    demand(member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED), name)
+    data = archive.read(member)
+    file = io.BytesIO(data)
+    demand(np.lib.format.read_magic(file) == (1, 0), name)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    demand(math.prod(shape) * dtype.itemsize == len(data) - file.tell(), name)
+    flat = np.frombuffer(data, dtype, offset=file.tell())
+    return flat.reshape(shape, order="F" if fortran else "C")
+
+
+def _refusal(header: dict[str, Any], kind: str, newest: int) -> str:
+    if header.get("format") != f"mnig {kind}":
+        return f"is not an mnig {kind}."
+    if integer("version", header["version"], 1) > newest:
+        return (
+            f"has format version {header['version']}, but this mnig reads up to {newest}. "
+            "Upgrade mnig to open it."
+        )
+    return ""
+
+
+def read_archive(file: IO[bytes], kind: str, newest: int, unpack: Callable[..., T]) -> T:
+    """Return unpack(header, arrays). Any fault of the file is one ValueError."""
+    name, start = getattr(file, "name", "The pickle"), file.read(4)
+    if start != b"PK\x03\x04":
+        raise ValueError(f"{name} is not an mnig {kind}." + " It is empty." * (not start))
+    try:
+        with zipfile.ZipFile(file) as archive, np.errstate(over="raise", invalid="raise"):
+            names = [member.removesuffix(".npy") for member in archive.namelist()]
+            text = str(_array(archive, "header")) if "header" in names else ""
+            header = json.loads(text) if text.startswith('{"') else {}
+            refusal = _refusal(header, kind, newest)
+            if not refusal:
+                listed = {*names, *header.get("arrays", ())}  # so that none can drop out unseen
+                return unpack(header, {member: _array(archive, member) for member in listed})
+    except DAMAGE as error:
+        cause = f"not found: {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ValueError(f"{name} is truncated or damaged ({cause}).") from None
+    raise ValueError(f"{name} {refusal}")
+
+
+def demand(holds: Any, what: str) -> None:
+    if not holds:
+        raise ValueError(f"the entry {what!r} is not valid")
+
+
+def number(what: str, value: Any) -> float:
+    demand(isinstance(value, int | float) and math.isfinite(value), what)
+    return float(value)
+
+
+def texts(what: str, values: Any) -> list[str]:
+    demand(isinstance(values, list) and all(isinstance(value, str) for value in values), what)
+    return values
+
+
+class Folder:
+    """The arrays whose names begin with a prefix."""
+
+    def __init__(self, arrays: dict[str, Array], prefix: str) -> None:
+        self._arrays, self._prefix = arrays, prefix
+
+    def __contains__(self, name: str) -> bool:
+        return self._prefix + name in self._arrays
+
+    def get(self, name: str, shape: tuple[int | None, ...], kinds: str = "f") -> Array:
+        """A finite array of one of NumPy's `kinds`. None in `shape` is any length but 0."""
+        array = self._arrays[self._prefix + name]
+        fits = array.ndim == len(shape) and all(
+            found == (wanted or found) > 0 for found, wanted in zip(array.shape, shape, strict=True)
+        )
+        precise = array.dtype.itemsize == 8 or len(kinds) > 1 or kinds == "b"
+        sound = fits and precise and array.dtype.kind in kinds and np.isfinite(array).all()
+        demand(sound, self._prefix + name)
+        return np.require(array, array.dtype.newbyteorder("="), ["C", "A"])

@@ -1,15 +1,20 @@
 """Saved fits. docs/formats.md defines the format; tests/data keeps a file of each version."""
 
 import dataclasses
-import json
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from mnig._base.checks import Array, finite
+from mnig._base.checks import MAX_COMPONENTS, MAX_ROWS, Array, choice, integer
+from mnig._core.coordinates import Coordinates
+from mnig._core.kernels import MAX_COLUMNS
+from mnig._core.update import Model
+from mnig._data.frames import plain_label
 from mnig._data.whitening import Frame
-from mnig._io.archive import PathLike, read_archive, require_writable, write_archive
+from mnig._io import version1
+from mnig._io.archive import Contents, Folder, demand, number, texts
+from mnig._model.criteria import CRITERIA
 from mnig._model.families import STRUCTURES
 from mnig._model.layout import Parts
 from mnig._model.prior import Prior
@@ -17,111 +22,166 @@ from mnig._model.target import Key, Target
 from mnig._posterior.candidates import Candidate, RowsUnavailable, Study
 from mnig._posterior.draws import Chain, Posterior
 
-VERSION = 1
+VERSION = 2
 PROBABILITY_ROWS = 50_000  # with more rows, only the saved fit's own labels are stored
+MAX_SWEEPS = 1e5  # a draw; far more than tuning asks for
 _STUDY = ("n", "d", "names", "fingerprint", "criterion", "relabel", "notes", "metadata")
 _TUNING = ("paper", "sweeps", "step", "adapted")
-_DRAWS = ("states", "logliks", "order", "kept", "estimate")
 
 
-def save(study: Study, chosen: Key, path: PathLike) -> None:
-    require_writable(path)
-    try:
-        json.dumps(study.metadata)
-    except TypeError as error:
-        raise TypeError(f"fit.metadata must hold only what JSON can: {error}.") from None
+def pack(study: Study, chosen: Key) -> Contents:
+    """Everything but the rows, having first computed what needs them."""
     local = study.table is not None and study.table.portable
     small = study.n <= PROBABILITY_ROWS
     study.complete_scores(keep_probabilities=local and small)
-    if local:
-        with suppress(RowsUnavailable):  # the draws are worth saving even so
-            for key, candidate in study.candidates.items():
-                for what in ["probabilities"] * small + ["labels"] * (key == chosen):
-                    study.of_fitted_rows(what, candidate, candidate.posterior.predictor)
+    with suppress(RowsUnavailable):  # the draws are worth saving even so
+        for key, candidate in study.candidates.items() if local else ():
+            for what in ["probabilities"] * small + ["labels"] * (key == chosen):
+                study.of_fitted_rows(what, candidate, candidate.posterior.predictor)
 
     entries = []
     arrays: dict[str, Array] = {}
-    for number, (key, candidate) in enumerate(study.candidates.items()):
-        posterior = candidate.posterior
+    for k, (key, candidate) in enumerate(study.candidates.items()):
+        chains = candidate.posterior.chains
         entries.append(
             {
                 "key": key,
                 "loglik": candidate.loglik,
                 "scores": candidate.scores,
-                "rival": study.rivals.get(key, ""),
-                "chains": [{name: getattr(c, name) for name in _TUNING} for c in posterior.chains],
+                "notes": study.cautions.get(key, []),
+                "chains": [{name: getattr(c, name) for name in _TUNING} for c in chains],
             }
         )
-        own = {name: getattr(posterior, name) for name in _DRAWS} | vars(posterior.target.frame)
-        for c, chain in enumerate(posterior.chains):
-            own |= {f"state{c}": chain.state, f"stream{c}": chain.stream, f"basis{c}": chain.basis}
-        if small:
-            own["probabilities"] = candidate.kept_rows.get("probabilities")
-        if isinstance(candidate.kept_rows.get("labels"), np.ndarray):
-            own["labels"] = candidate.kept_rows["labels"].astype(np.uint8)
-        arrays |= {f"{number}/{k}": v for k, v in own.items() if isinstance(v, np.ndarray)}
+        own = _named_arrays(candidate.posterior)
+        own |= {
+            what: candidate.kept_rows.get(what) for what in ["labels"] + ["probabilities"] * small
+        }
+        arrays |= {f"{k}/{name}": a for name, a in own.items() if isinstance(a, np.ndarray)}
     header = {name: getattr(study, name) for name in _STUDY} | {
         "prior": dataclasses.asdict(study.candidates[chosen].posterior.target.prior),
         "chosen": chosen,
         "candidates": entries,
         "skipped": list(study.skipped.items()),
     }
-    write_archive(path, "fit", VERSION, header, arrays)
+    return header, arrays
 
 
-def load(path: PathLike) -> tuple[Study, Key]:
-    header, arrays = read_archive(path, "fit", VERSION)
-    try:
-        fields = {name: header[name] for name in _STUDY}
-        fields["names"] = header["names"] and tuple(header["names"])
-        study = Study(**fields, n_jobs=None, table=None)
-        study.skipped = {Key(*key): why for key, why in header["skipped"]}
-        prior = Prior(**header["prior"])
-        for number, entry in enumerate(header["candidates"]):
-            prefix, key = f"{number}/", Key(*entry["key"])
-            own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-            study.candidates[key] = _candidate(study, key, prior, entry, own)
-            study.rivals[key] = entry["rival"]
-        chosen = Key(*header["chosen"])
-        study.score(chosen)
-    except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from None
+def _named_arrays(posterior: Posterior) -> dict[str, Any]:
+    chains, d = posterior.chains, posterior.target.d
+    own = {name: getattr(posterior, name) for name in ("logliks", "order", "kept")}
+    own |= vars(posterior.target.frame) | {"streams": np.stack([c.stream for c in chains])}
+    own |= {f"basis{c}": chain.basis for c, chain in enumerate(chains)}
+    last = np.stack([chain.state for chain in chains])
+    for prefix, states in {
+        "draws": posterior.states,
+        "estimate": posterior.estimate,
+        "last": last,
+    }.items():
+        own |= {f"{prefix}/{name}": part for name, part in Parts.of(states, d)._asdict().items()}
+    return own
+
+
+def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Study, Key]:
+    """Check everything that later code relies on. Errors are those of `archive.DAMAGE`."""
+    if header["version"] == 1:
+        version1.upgrade(header, arrays)
+    d = integer("d", header["d"], 1, MAX_COLUMNS)
+    names = header["names"]
+    demand(names is None or (isinstance(names, list | tuple) and len(names) == d), "names")
+    study = Study(
+        n=integer("n", header["n"], 1, MAX_ROWS),
+        d=d,
+        names=None if names is None else tuple(map(plain_label, names)),
+        fingerprint=texts("fingerprint", [header["fingerprint"]])[0],
+        criterion=choice("criterion", header["criterion"], CRITERIA),
+        relabel=choice("relabel", header["relabel"], ("pivot", "weights")),
+        n_jobs=None,
+        table=None,
+        notes=texts("notes", header["notes"]),
+        metadata={**header["metadata"]},
+        skipped={_key(key): texts("skipped", [why])[0] for key, why in header["skipped"]},
+    )
+    prior = Prior(**header["prior"])
+    prior._check_columns(d)
+    for k, entry in enumerate(header["candidates"]):
+        key = _key(entry["key"])
+        study.candidates[key] = _candidate(study, key, prior, entry, Folder(arrays, f"{k}/"))
+        study.cautions[key] = texts("notes", entry["notes"])
+    chosen = _key(header["chosen"])
+    demand(chosen in study.candidates, "chosen")
     return study, chosen
 
 
+def _key(fields: Any) -> Key:
+    count, structure, skew = fields
+    integer("n_components", count, 1, MAX_COMPONENTS)
+    return Key(
+        count, choice("structure", structure, STRUCTURES), choice("skew", skew, (True, False))
+    )
+
+
+def _is_factor(matrices: Array) -> bool:
+    return bool((np.diagonal(matrices, 0, -2, -1) > 0).all() and not np.triu(matrices, 1).any())
+
+
+def _states(own: Folder, prefix: str, lead: tuple[int, ...], target: Target) -> Array:
+    like = Parts.of(np.empty(target.state_size), target.d)._asdict()
+    parts = Parts(**{k: own.get(f"{prefix}/{k}", (*lead, *a.shape)) for k, a in like.items()})
+    positive = min(parts.weights.min(), parts.delta.min(), parts.gamma.min()) > 0
+    demand(
+        positive and np.allclose(parts.weights.sum(axis=-1), 1) and _is_factor(parts.root), prefix
+    )
+    return parts.pack()
+
+
+def _chains(entries: list[dict[str, Any]], own: Folder, target: Target) -> list[Chain]:
+    states = _states(own, "last", (len(entries),), target)
+    streams, chains = own.get("streams", (len(entries), 4), "u"), []
+    space = Coordinates(Model(target))
+    for c, entry in enumerate(entries):
+        basis = own.get(f"basis{c}", (None, space.size)) if f"basis{c}" in own else None
+        if basis is not None and len(basis) != space.size:
+            coarse = space.coarse_directions(len(basis))
+            demand(coarse is not None and len(coarse) == len(basis), f"basis{c}")
+        sweeps, step, adapted = (number(field, entry[field]) for field in _TUNING[1:])
+        demand((basis is None) <= sweeps <= MAX_SWEEPS and step > 0 and adapted >= 0, "chains")
+        paper = choice("paper", entry["paper"], (True, False))
+        chains.append(Chain(states[c], streams[c], paper, sweeps, basis, step, adapted))
+    return chains
+
+
 def _candidate(
-    study: Study, key: Key, prior: Prior, entry: dict[str, Any], own: dict[str, Array]
+    study: Study, key: Key, prior: Prior, entry: dict[str, Any], own: Folder
 ) -> Candidate:
-    d, count, draws = study.d, key.n_components, own["logliks"].shape[1]
+    n, d, count = study.n, study.d, key.n_components
     shapes = {"origin": (d,), "offset": (d,), "whitener": (d, d), "smoothing": (d, d)}
-    target = Target(key, Frame(*(finite(k, own[k], shape) for k, shape in shapes.items())), prior)
-    chains = [
-        Chain(
-            finite("state", own[f"state{c}"], (target.state_size,)),
-            own[f"stream{c}"],
-            basis=own.get(f"basis{c}"),
-            **tuning,
-        )
-        for c, tuning in enumerate(entry["chains"])
-    ]
-    lead = len(chains), draws
-    parts = Parts.of(finite("states", own["states"], (*lead, target.state_size)), d)
-    finite("logliks", own["logliks"], lead)
-    finite("order", own["order"], (*lead, count))
-    finite("estimate", own["estimate"], (target.state_size,))
-    finite("kept", own["kept"], lead[:1])
-    if not (
-        key.structure in STRUCTURES
-        and own["kept"].any()
-        and (np.sort(own["order"]) == np.arange(count)).all()
-        and min(parts.weights.min(), parts.delta.min(), parts.gamma.min()) > 0
-    ):
-        raise ValueError("its draws are not those of a mixture")
+    frame = Frame(*(own.get(name, shape) for name, shape in shapes.items()))
+    demand(_is_factor(frame.whitener) and (np.diag(frame.smoothing) >= 0).all(), "whitener")
+    target = Target(key, frame, prior)
+    chains = _chains(entry["chains"], own, target)
+    logliks = own.get("logliks", (len(chains), None))
+    order, kept = (
+        own.get("order", (*logliks.shape, count), "iu"),
+        own.get("kept", (len(chains),), "b"),
+    )
+    demand(
+        logliks.shape[1] >= 4 and kept.any() and (np.sort(order) == np.arange(count)).all(), "order"
+    )
+    states, estimate = (
+        _states(own, "draws", logliks.shape, target),
+        _states(own, "estimate", (), target),
+    )
+    posterior = Posterior(target, n, chains, states, logliks, order, kept, estimate)
+    _ = posterior.model
+
     rows = {}
     if "labels" in own:
-        rows["labels"] = own["labels"].astype(np.intp)
+        labels = own.get("labels", (n,), "iu")
+        demand(labels.min() >= 0 and labels.max() < count, "labels")
+        rows["labels"] = labels.astype(np.uint8)
     if "probabilities" in own:
-        rows["probabilities"] = finite("probabilities", own["probabilities"], (study.n, count))
-    posterior = Posterior(target, study.n, chains, *(own[name] for name in _DRAWS))
-    scores = {name: float(value) for name, value in entry["scores"].items()}
-    return Candidate(posterior, float(entry["loglik"]), scores, rows)
+        shares = rows["probabilities"] = own.get("probabilities", (n, count))
+        demand(shares.min() >= 0 and np.allclose(shares.sum(axis=1), 1), "probabilities")
+    scores = {name: number(name, value) for name, value in entry["scores"].items()}
+    demand(set(scores) in ({"bic", "aic"}, set(CRITERIA)) and study.criterion in scores, "scores")
+    return Candidate(posterior, number("loglik", entry["loglik"]), scores, rows)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mnig._base import checks
-from mnig._base.checks import Array
+from mnig._base.checks import Array, Names
 from mnig._core.matrices import invert_lower
 from mnig._data.convert import as_table
+from mnig._data.frames import is_series
 from mnig._data.table import Table
 from mnig._data.whitening import Frame
 from mnig._model.layout import Parts
@@ -23,14 +24,15 @@ def _frozen(array: Array) -> Array:
     return array
 
 
-def _points(X: Any, d: int) -> tuple[Table, tuple[int, ...] | None]:
+def _points(X: Any, d: int, names: Names) -> tuple[Table, tuple[int, ...] | None]:
     """Read points as SciPy does; also return the result's shape, where it is not (n,)."""
     shape = None
-    if not hasattr(X, "columns") and (np.ndim(X) == 0 or (d > 1 and np.ndim(X) == 1)):
-        X, shape = np.reshape(X, (1, -1)), ()
-    elif np.ndim(X) > 2:
+    axes = 2 if hasattr(type(X), "columns") else np.ndim(X)
+    if axes == 0 or (d > 1 and axes == 1):
+        X, shape = [X] if is_series(X) else np.reshape(X, (1, -1)), ()
+    elif axes > 2:
         X, shape = np.reshape(X, (-1, np.shape(X)[-1])), np.shape(X)[:-1]
-    table = as_table(X, d=d)
+    table = as_table(X, names, d)
     table.scan()
     return table, shape
 
@@ -55,6 +57,8 @@ class MNIG:
     With d = 1 and dispersion 1 this is ``scipy.stats.norminvgauss(delta * hypot(gamma, beta),
     delta * beta, loc=mu, scale=delta)``.
     """
+
+    _names: Names = None  # a fit's components match a data frame's columns by these
 
     def __init__(
         self, mu: ArrayLike, beta: ArrayLike, gamma: float, delta: float, dispersion: ArrayLike
@@ -114,7 +118,9 @@ class MNIG:
             raise ValueError(f"columns must be distinct and not empty, but are {columns!r}.")
         dispersion = self.dispersion[np.ix_(index, index)]
         beta = np.linalg.solve(dispersion, (self.dispersion @ self.beta)[index])
-        return MNIG(self.mu[index], beta, self.gamma, self.delta, dispersion)
+        marginal = MNIG(self.mu[index], beta, self.gamma, self.delta, dispersion)
+        marginal._names = self._names and tuple(self._names[j] for j in index)
+        return marginal
 
 
 class Mixture:
@@ -154,7 +160,7 @@ class Mixture:
         b = np.array([c.dispersion * c.delta @ c.beta * c.delta for c in self.components])
         ones, d = np.ones(self.n_components), self.mu.shape[1]
         state = Parts(self.weights, ones, self.gamma * self.delta, self.mu, b, root).pack()
-        table, shape = _points(X, d)
+        table, shape = _points(X, d, self.components[0]._names)
         out = Predictor(Frame.plain(d), state[None], self.n_components).apply(method, table, 1)
         return out if shape is None else out.reshape(shape + out.shape[1:])[()]
 
@@ -172,7 +178,7 @@ class Mixture:
 
     def predict(self, X: Any) -> Any:
         """Each point's most probable component."""
-        return self._evaluate("labels", X)
+        return self._evaluate("labels", X).astype(np.intp)
 
     def rvs(self, size: _Size = None, *, rng: Any = None) -> tuple[Array, Array]:
         """Draw points and their components, as ``(X, labels)``."""

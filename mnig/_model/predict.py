@@ -1,17 +1,23 @@
 """What a set of states says about a run of rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mnig._base.checks import Array
 from mnig._core.kernels import TILE_ROWS
-from mnig._core.likelihood import average
+from mnig._core.likelihood import Densities
 from mnig._core.rows import Rows
 from mnig._data.block import Block
 from mnig._data.table import Table
 from mnig._data.whitening import Frame
+
+
+def most_probable(probabilities: Array) -> Array:
+    """Labels in the least space that holds them. Users get them as `np.intp`."""
+    return probabilities.argmax(axis=1).astype(np.min_scalar_type(probabilities.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +29,29 @@ class Predictor:
     count: int
     members: Array | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_densities"}
+
+    @cached_property
+    def _densities(self) -> Densities:
+        return Densities.of(self.frame, self.states, self.count)
+
     @property
     def run_rows(self) -> int:
         """How many rows to pass at once for a call to take about a tenth of a second."""
         nanoseconds = len(self.states) * self.count * (8 + len(self.frame.origin) ** 2 / 8)
         return TILE_ROWS * int(np.clip(1e8 / nanoseconds / TILE_ROWS, 1, 256))
 
+    def name(self, what: str) -> Any:
+        """What tells one of its results from those of other groupings of the same states."""
+        return what if self.members is None else (what, *self.members.argmax(axis=1).tolist())
+
     def apply(self, what: str, table: Table, n_jobs: int | None) -> Any:
         """One of the methods below, on every row."""
         return table.apply(getattr(self, what), self.run_rows, n_jobs)
 
     def _average(self, rows: Block, densities: bool) -> tuple[Array, ...]:
-        results = average(Rows(rows, self.frame), self.states, self.count, densities)
+        results = self._densities.average(Rows(rows, self.frame), densities)
         lost = ~np.isfinite(results[1] if densities else results[0][:, 0])
         if lost.any():
             raise ValueError(
@@ -48,7 +65,7 @@ class Predictor:
         return shares if self.members is None else shares @ self.members
 
     def labels(self, rows: Block) -> Array:
-        return self.probabilities(rows).argmax(axis=1)
+        return most_probable(self.probabilities(rows))
 
     def log_density(self, rows: Block) -> Array:
         return self._average(rows, densities=True)[1] + self.frame.log_jacobian

@@ -1,11 +1,12 @@
 """The prior's settings."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mnig._base.checks import choice, cholesky, finite, positive
+from mnig._base.checks import Names, choice, cholesky, finite, positive
+from mnig._data.frames import plain_label, positions
 
 LIMIT = 1e12
 
@@ -52,12 +53,17 @@ class Prior:
     scale_df: float | None = None
     fix_scale: bool = False
     rounding: Any = None
+    _labels: ClassVar[dict[str, Any]] = {}  # of fields that came from pandas
 
     def __post_init__(self) -> None:
         # Fields are kept as plain numbers and tuples, so that a prior compares, hashes and saves.
         def keep(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
 
+        labelled = {name: getattr(self, name) for name in ("scale", "rounding")}
+        labelled = {name: value.index for name, value in labelled.items() if hasattr(value, "iloc")}
+        if labelled:
+            keep("_labels", {k: tuple(map(plain_label, index)) for k, index in labelled.items()})
         for name in ("concentration", "a3", "a4", "kappa_mu"):
             keep(name, _moderate(name, getattr(self, name)))
         for name in ("kappa_b", "df", "scale_df"):
@@ -86,7 +92,7 @@ class Prior:
                 )
             keep("rounding", tuple(steps.tolist()) if steps.ndim else float(steps))
 
-    def _check_dimension(self, d: int) -> None:
+    def _check_columns(self, d: int, names: Names = None) -> None:
         for name in ("df", "scale_df"):
             value = getattr(self, name)
             if value is not None and value <= d - 1:
@@ -96,6 +102,12 @@ class Prior:
         for name, shape in (("scale", (d, d)), ("rounding", (d,))):
             if np.ndim(getattr(self, name)):
                 finite(f"Prior.{name}", getattr(self, name), shape)
+        for name, labels in self._labels.items():
+            if positions(labels, names) not in (None, list(range(d))):
+                raise ValueError(
+                    f"Prior.{name} has the labels {list(labels)}, which are not in the order of "
+                    "X's columns. Reorder it."
+                )
 
 
 def _moderate(name: str, value: Any) -> float:

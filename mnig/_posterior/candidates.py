@@ -1,6 +1,7 @@
 """All the candidates of one call to `fit`, with what they share."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,9 +12,11 @@ from mnig._base.checks import DataWarning, Names
 from mnig._data.convert import as_table
 from mnig._data.table import Table
 from mnig._model import criteria
-from mnig._model.predict import Predictor
+from mnig._model.predict import Predictor, most_probable
 from mnig._model.target import Key
 from mnig._posterior.draws import Posterior
+
+GLANCE = 2000  # rows that usually show every component in use
 
 
 class RowsUnavailable(ValueError):
@@ -44,7 +47,7 @@ class Study:
     metadata: dict[str, Any] = field(default_factory=dict)
     candidates: dict[Key, Candidate] = field(default_factory=dict)
     skipped: dict[Key, str] = field(default_factory=dict)  # "pruned", or "failed: " and why
-    rivals: dict[Key, str] = field(default_factory=dict)
+    cautions: dict[Key, list[str]] = field(default_factory=dict)  # about a candidate's search
 
     def rows(self, purpose: str, X: Any = None) -> Table:
         """The rows that were fitted, given again as X or still held, checked to be the same."""
@@ -96,13 +99,27 @@ class Study:
         return [key for key in ranked if self.score(key) - self.score(ranked[0]) < reach]
 
     def of_fitted_rows(self, what: str, candidate: Candidate, predictor: Predictor) -> Any:
-        """The "labels" or "probabilities" of the fitted rows, computed once."""
+        """The "labels" or "probabilities" of the fitted rows, computed once. Do not change them."""
         kept, members = candidate.kept_rows, predictor.members
-        name = what if members is None else (what, members.shape, members.tobytes())
+        name = predictor.name(what)
         if name not in kept and "probabilities" in kept:
             shares = kept["probabilities"] if members is None else kept["probabilities"] @ members
-            kept[name] = shares.argmax(axis=1) if what == "labels" else shares
+            kept[name] = most_probable(shares) if what == "labels" else shares
         elif name not in kept:
             table = self.rows(f"For its {what}, call predict or predict_proba on the data.")
             kept[name] = predictor.apply(what, table, self.n_jobs)
         return kept[name]
+
+    def unused(self, key: Key) -> list[int]:
+        """The components that are no fitted row's most probable, as far as can be told."""
+        candidate, everything = self.candidates[key], set(range(key.n_components))
+        predictor = candidate.posterior.predictor
+        if self.table is not None and self.table.n > GLANCE and "labels" not in candidate.kept_rows:
+            glance = self.table.take(self.table.spread_rows(GLANCE))
+            with suppress(ValueError):  # a borrowed array may have changed
+                if set(predictor.labels(glance).tolist()) == everything:
+                    return []
+        with suppress(RowsUnavailable):
+            labels = self.of_fitted_rows("labels", candidate, predictor)
+            return sorted(everything - set(np.asarray(np.unique(labels)).tolist()))
+        return []

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mnig import diagnostics
-from mnig._base.checks import Array
+from mnig._base.checks import Array, Names
 from mnig._core.layout import reorder
+from mnig._core.matching import match
 from mnig._core.matrices import gram, invert_lower
 from mnig._model.distributions import MNIG, Mixture
 from mnig._model.layout import Parts
@@ -87,6 +88,14 @@ class Posterior:
         estimate = reorder(estimate, by_weight, self.target.d)
         return replace(self, order=self.order[..., by_weight], estimate=estimate)
 
+    def numbered_like(self, earlier: "Posterior") -> "Posterior":
+        """Give each component the number that it had before the chains were extended."""
+        d = self.target.d
+        order = match(self.estimate[None], earlier.estimate, d, self.target.count)[0]
+        return replace(
+            self, order=self.order[..., order], estimate=reorder(self.estimate, order, d)
+        )
+
     def local_estimates(self) -> list[Array]:
         """Point estimates from stretches of the kept chains, each too short to span modes."""
         aligned = reorder(self.states[self.kept], self.order[self.kept], self.target.d)
@@ -127,16 +136,23 @@ class Posterior:
             "dispersion": gram(factor @ invert_lower(parts.root) / scale[..., None, None]),
         }
 
-    @cached_property
-    def model(self) -> Mixture:
+    def mixture(self, names: Names) -> Mixture:
+        """The point estimate, as an object of its own."""
         values = self._parameters(self.estimate)
         weights = values.pop("weights")
-        return Mixture(weights, [MNIG(*one) for one in zip(*values.values(), strict=True)])
+        components = [MNIG(*one) for one in zip(*values.values(), strict=True)]
+        for component in components:
+            component._names = names
+        return Mixture(weights, components)
+
+    @cached_property
+    def model(self) -> Mixture:
+        return self.mixture(None)
 
     @cached_property
     def draws(self) -> dict[str, Array]:
         draws = self._parameters(reorder(self.states, self.order, self.target.d))
-        draws["loglik"] = self.logliks.view()
+        draws["loglik"] = self.logliks.copy()
         for values in draws.values():
             values.flags.writeable = False
         return draws
@@ -162,7 +178,7 @@ class Posterior:
         size = max(1, 2**19 // self.logliks.size)
         rhat, ess = [], []
         for start in range(0, len(series), size):
-            stack = np.moveaxis(np.array(series[start : start + size]), 0, 2)
+            stack = np.moveaxis(np.nan_to_num(series[start : start + size]), 0, 2)
             rhat.append(diagnostics.rhat(stack))
             ess.append(diagnostics.ess(stack))
         traces = self.logliks

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mnig._base.checks import Names
+from mnig._data.frames import as_text
 from mnig._model.criteria import NEAR_TIE
 from mnig._model.target import Key
 from mnig._posterior.candidates import Study
@@ -17,6 +18,7 @@ SHOWN_COLUMNS = 6
 
 def parameter_name(name: str, index: tuple[int, ...], names: Names) -> str:
     """For example mu[0, height]: the component, then the columns."""
+    names = as_text(names)
     columns = [names[j] if names else str(j) for j in index[1:]]
     return f"{name}[{', '.join([str(index[0]), *columns])}]"
 
@@ -66,7 +68,13 @@ def near_ties(study: Study) -> list[Key]:
 
 def notes(study: Study, key: Key) -> list[str]:
     """Everything that should temper trust in a candidate."""
-    found = [convergence_problem(study, key), study.rivals.get(key, ""), *study.notes]
+    found = [convergence_problem(study, key), *study.cautions.get(key, ()), *study.notes]
+    if unused := study.unused(key):
+        found.append(
+            f"No row is most probably from component {' or '.join(map(str, unused))}, so the "
+            f"labels have only {key.n_components - len(unused)} of the {key.n_components} "
+            "clusters. Fewer components would do."
+        )
     name, best, ties = study.criterion.upper(), study.ranked()[0], near_ties(study)
     if key != best:
         found.append(
@@ -105,7 +113,7 @@ def report(study: Study, key: Key) -> str:
     ]
     lines += [*_table([["", "log-likelihood", name, ""], *choices]), ""]
 
-    columns = (study.names or [f"x{j}" for j in range(study.d)])[:SHOWN_COLUMNS]
+    columns = (as_text(study.names) or [f"x{j}" for j in range(study.d)])[:SHOWN_COLUMNS]
     more = ["..."] * (study.d > SHOWN_COLUMNS)
     rows = [["cluster", "weight", "delta*gamma", *(f"mean {c}" for c in columns), *more]]
     for g, part in enumerate(model.components):

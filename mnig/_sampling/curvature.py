@@ -30,6 +30,7 @@ def find_basis(engine: Engine, table: Table, target: Target, states: Array) -> A
     """Whiten the posterior's curvature, averaged over some of the states.
 
     The curvature comes from differences of the gradient, so it needs no well-mixed draws.
+    Returns None, and the chain goes without the move, if it is too large or too ill-conditioned.
     """
     space = coordinates(target)
     centres, small = space.of(states), space.size <= ALL_COORDINATES
@@ -54,9 +55,13 @@ def find_basis(engine: Engine, table: Table, target: Target, states: Array) -> A
     # Away from the mode the curvature need not be positive; its magnitude still sets a scale.
     scale = 1 / np.sqrt(np.abs(np.diag(curvature)) + 1)
     curvature = (curvature + curvature.T) / 2 * np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(curvature)
-    metric = (vectors * np.abs(values)) @ vectors.T + np.diag(0.5 * scale**2 + 1e-10)
-    return np.linalg.solve(np.linalg.cholesky(metric), scale[:, None] * directions)
+    try:
+        values, vectors = np.linalg.eigh(curvature)
+        metric = (vectors * np.abs(values)) @ vectors.T + np.diag(0.5 * scale**2 + 1e-10)
+        basis = np.linalg.solve(np.linalg.cholesky(metric), scale[:, None] * directions)
+    except np.linalg.LinAlgError:
+        return None
+    return basis if np.isfinite(basis).all() else None
 
 
 def ascend(engine: Engine, table: Table, target: Target, state: Array, basis: Array) -> Array:

@@ -6,7 +6,7 @@ it the same wherever it runs, and lets a checkpoint be a record of finished call
 
 import sys
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any, Self
 
 from mnig._base.checks import Array
@@ -15,7 +15,7 @@ from mnig._data.table import Table
 from mnig._model.target import Target
 
 Job = Callable[..., tuple[Array, ...]]
-Memory = Callable[[Any, Job], tuple[Array, ...]]  # (call, compute) -> its result, old or new
+Memory = Callable[[Any, Any, Job], tuple[Array, ...]]  # see Checkpoint.remember
 
 REMOTE_TASKS = 64  # calls in flight on an executor; the local threads only wait for them
 
@@ -40,6 +40,9 @@ class Engine(Threads):
         self._done = 0
 
     def __enter__(self) -> Self:
+        if isinstance(self._executor, ProcessPoolExecutor):
+            # A worker forked from one of our threads would try to join itself as it exits.
+            self._executor.submit(int)
         notebook = "ipykernel" in sys.modules
         terminal = sys.stderr is not None and sys.stderr.isatty()
         if self._progress or (self._progress is None and (notebook or terminal)):
@@ -79,4 +82,5 @@ class Engine(Threads):
 
         if self._remember is None:
             return compute()
-        return self._remember((job.__name__, table.n, target.key, *args), compute)
+        kind = job, target.key, any(getattr(arg, "basis", None) is not None for arg in args)
+        return self._remember(kind, (job.__name__, table.n, target.key, *args), compute)

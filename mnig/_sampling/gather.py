@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mnig._base.checks import NUMERICAL
 from mnig._data.table import Table
 from mnig._model import criteria
 from mnig._model.target import Key, Target
@@ -32,7 +33,7 @@ def sample(engine: Engine, table: Table, study: Study, work: Work, append: bool)
                     target, table.n, chains, states, logliks, study.relabel
                 )
                 return _estimated(engine, table, draws)
-        except (FloatingPointError, ValueError) as error:
+        except (*NUMERICAL, ValueError) as error:
             return f"the draws are degenerate ({error})"
 
     runs, failures = each_chain(engine, run, {key: job[1] for key, job in work.items()})

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mnig._base.checks import Array
+from mnig._base.checks import NUMERICAL, Array
 from mnig._core.chain import Sampler
 from mnig._core.row_pass import Mode, Source
 from mnig._core.update import Model
@@ -78,7 +78,7 @@ def each_chain(
     def attempt(task: tuple[Key, Chain]) -> Any:
         try:
             return function(*task)
-        except FloatingPointError as error:
+        except NUMERICAL as error:
             failures[task[0]] = str(error)
 
     results = iter(engine.map(attempt, [(key, c) for key, own in chains.items() for c in own]))

@@ -7,10 +7,12 @@ strayed, extend those that have not converged.
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mnig._base.checks import NUMERICAL, Array
 from mnig._data.table import Table
 from mnig._model.criteria import NEAR_TIE
 from mnig._model.target import Key, Target
@@ -106,33 +108,40 @@ class Schedule:
             search.decide(keys)
             self._fail({k: "no start stayed finite" for k in keys if not search.found.get(k)})
             keys = [key for key in keys if search.found.get(key)]
-            self.study.rivals.update({key: search.rival(key) for key in keys})
+            self.study.cautions.update({key: search.rival(key) for key in keys})
+        starts, paper = {}, options.sampler == "paper"
+        for key in keys:
+            try:
+                states = [self._first_state(key, c) for c in range(options.chains)]
+            except NUMERICAL as error:
+                self._fail({key: f"it has no start ({error})"})
+                continue
+            streams = (new_stream(search.entropy, CHAINS, *key.numbers, c) for c in count())
+            starts[key] = [Chain(state, next(streams), paper) for state in states]
+        return starts
 
-        def state(key: Key, chain: int) -> Any:
-            if self.searching:
-                return search.found[key][0].chain.state
-            if isinstance(options.init, str):
-                return search.state(key, search.kmeans(key.n_components, 2 * chain))
-            return search.state(key, options.init[chain, self.problem.sample_rows])
-
-        return {
-            key: [
-                Chain(
-                    state(key, c),
-                    new_stream(search.entropy, CHAINS, *key.numbers, c),
-                    paper=options.sampler == "paper",
-                )
-                for c in range(options.chains)
-            ]
-            for key in keys
-        }
+    def _first_state(self, key: Key, chain: int) -> Array:
+        search, init = self.search, self.options.init
+        if self.searching:
+            return search.found[key][0].chain.state
+        if isinstance(init, str):
+            return search.state(key, search.kmeans(key.n_components, 2 * chain))
+        return search.state(key, init[chain, self.problem.sample_rows])
 
     def _regrouped(self, key: Key) -> list[Chain]:
         """The chains as they stand; after a search, those that strayed rejoin the best."""
         posterior = self._of(key)
-        best = posterior.chains[posterior.logliks.mean(axis=1).argmax()]
+        if posterior.kept.all() or not self.searching:
+            return posterior.chains
+        means = posterior.logliks.mean(axis=1)
+        self.study.cautions[key].append(
+            f"{(~posterior.kept).sum()} of the {len(means)} chains reached another mode, "
+            f"{means.max() - means[~posterior.kept].max():.1f} lower in log-likelihood, and began "
+            "again from the best chain. The intervals leave that mode out."
+        )
+        best = posterior.chains[means.argmax()]
         return [
-            chain if kept or not self.searching else replace(chain, state=best.state)
+            chain if kept else replace(chain, state=best.state)
             for chain, kept in zip(posterior.chains, posterior.kept, strict=True)
         ]
 

@@ -5,15 +5,16 @@ the best smaller fit, and from the other families. Going down, they come from me
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mnig._base.checks import Array
+from mnig._base.checks import NUMERICAL, Array
 from mnig._core.kmeans import kmeans
-from mnig._core.likelihood import average
+from mnig._core.likelihood import Densities
 from mnig._model.criteria import bounds
 from mnig._model.layout import Parts
 from mnig._model.target import Key
@@ -70,12 +71,14 @@ class Search:
         target = self.target(key)
         try:
             run = advance(self.engine, self.sample, target, chain, sweeps)
-        except FloatingPointError:
+        except NUMERICAL:
             return None
         score = run.loglik[sweeps // 2 :].mean() + self.sample.n * target.frame.log_jacobian
         rows = self.sample.rows(target.frame)
         states = run.states[-1::-4][:3].copy()
-        shares, log_density, *_ = average(rows, states, target.count, densities=True)
+        shares, log_density, *_ = Densities.of(target.frame, states, target.count).average(
+            rows, True
+        )
         return Start(run.chain, score, shares.argmax(axis=1), log_density, shares.max(axis=1))
 
     def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
@@ -95,7 +98,8 @@ class Search:
                 if name not in tried:
                     tried.add(name)
                     stream = new_stream(self.entropy, SEARCH, *key.numbers, len(tried))
-                    entries.append((key, Chain(self.state(key, labels), stream)))
+                    with suppress(*NUMERICAL):
+                        entries.append((key, Chain(self.state(key, labels), stream)))
         leaders = self._race(entries, HEAT)
         entries = [(key, start.chain) for key in leaders for start in leaders[key]]
         for key, starts in self._race(entries, SECOND_HEAT).items():
@@ -148,7 +152,11 @@ class Search:
 
     def _visit(self, level: list[Key], propose: Callable[[Key], list[Array]]) -> None:
         """Try new starts for the keys of one count, then let the families trade their best."""
-        self._try({key: propose(key) for key in level})
+        proposals = {}
+        for key in level:
+            with suppress(*NUMERICAL):
+                proposals[key] = propose(key)
+        self._try(proposals)
         self._try({key: self._sideways(key) for key in level})
 
     def explore(self, keys: list[Key], criterion: str) -> list[Key]:
@@ -167,19 +175,19 @@ class Search:
         entries = [(key, start.chain) for key in keys for start in self.found.get(key, [])]
         self.found.update(self._race(entries, FINAL))
 
-    def rival(self, key: Key) -> str:
+    def rival(self, key: Key) -> list[str]:
         """Describe a different mode that fits nearly as well as the best, if one was found."""
         best, *others = self.found[key]
         for other in others:
             moved = _moved(best.labels, other.labels, key.n_components)
             sure = np.minimum(best.chance, other.chance) > SURE
             if np.mean(moved & sure) > DIFFERENT and best.score - other.score < CLOSE:
-                return (
+                return [
                     f"The starts disagree: a partition that moves {moved.mean():.0%} of the rows "
                     f"fits nearly as well ({best.score - other.score:.1f} lower in "
                     "log-likelihood). Compare fits with other seeds."
-                )
-        return ""
+                ]
+        return []
 
 
 def _canonical(labels: Array) -> bytes:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mnig._base.checks import Array
 from mnig._data.table import LocalTable, Table
 from mnig._model.target import Target
 from mnig._posterior.draws import Chain
@@ -22,14 +23,16 @@ SWEEP_TIME = 4  # the most time that sweeps get, as a multiple of the move's
 THINNING = 8.0  # sweeps a draw where the move does not pay
 
 
-def ladder(table: Table, sample: Table) -> list[Table]:
-    """Subsamples that grow from `sample` to the whole table."""
+def ladder(table: Table, sample: Table, always: Array) -> list[Table]:
+    """Subsamples that grow from `sample` to the whole table, each with the rows `always`."""
     if sample.n >= table.n:
         return [sample]
     levels: list[Table] = [sample]
     size = sample.n * GROWTH
     while 2 * size <= table.n and 8 * size * table.d <= SUBSAMPLE_BYTES:
-        levels.append(LocalTable(table.take(table.spread_rows(size)), owned=True))
+        levels.append(
+            LocalTable(table.take(np.union1d(table.spread_rows(size), always)), owned=True)
+        )
         size *= GROWTH
     return [*levels, table]
 

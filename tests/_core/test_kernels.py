@@ -1,9 +1,13 @@
 """The vector kernels and the pass, against mpmath, each other and mnig.reference."""
 
+import ast
 import os
+import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import mpmath as mp
 import numpy as np
@@ -12,6 +16,7 @@ from scipy import stats
 
 import bare
 import oracles
+from helpers import using_kernels
 from mnig import Prior, reference
 from mnig._core import kernels
 from mnig._core.row_pass import Mode
@@ -48,14 +53,21 @@ def test_the_environment_can_force_the_baseline():
 
 def test_the_latent_envelope_holds():
     """The three inequalities of csrc/latent.h, and its bound on the inverse root."""
+    source = (Path(__file__).parents[2] / "csrc/latent.h").read_text()
+    c = {
+        name: ast.literal_eval(value)
+        for name, value in re.findall(r"#define (\w+) (\d\S*)", source)
+    }
+    assert all(len(re.findall(rf"\b{name}\b", source)) > 1 for name in c)  # each is in use
+    a, b = c["LATENT_A"], c["LATENT_B"]
     v = np.concatenate([np.linspace(1e-4, 0.999, 10**5), np.geomspace(1.001, 1e3, 10**6)])
-    assert (v**4 - 1 - 4 * np.log(v) >= 7.32 * (v - 1) ** 2).all()
-    assert ((v**2 - v**-2) ** 2 >= 13.03 * (v - 1) ** 2).all()
+    assert (v**4 - 1 - 4 * np.log(v) >= c["LATENT_QUARTIC"] * (v - 1) ** 2).all()
+    assert ((v**2 - v**-2) ** 2 >= c["LATENT_SQUARE"] * (v - 1) ** 2).all()
     s = np.linspace(1e-6, 1, 10**6)
-    assert (np.exp(-(((1 - s) * (0.089 / s + 0.895)) ** 2)) * (0.089 / s**2 + 0.895)).max() < 0.9958
+    assert (np.exp(-(((1 - s) * (a / s + b)) ** 2)) * (a / s**2 + b)).max() < c["LATENT_M"]
     x = np.linspace(1, 4, 10**6)
-    y = (np.uint64(0x5FE6EB50C7B537A9) - (x.view(np.uint64) >> np.uint64(1))).view(float)
-    assert (y * (1.503 - 0.501 * x * y * y) * np.sqrt(x)).min() > 1
+    y = (np.uint64(c["ROOT_GUESS"]) - (x.view(np.uint64) >> np.uint64(1))).view(float)
+    assert (y * (c["ROOT_CONSTANT"] - c["ROOT_SLOPE"] * x * y * y) * np.sqrt(x)).min() > 1
 
 
 @pytest.mark.parametrize("d, omega", [(1, 1e-6), (1, 1), (2, 0.3), (3, 5), (4, 1e5), (41, 20)])
@@ -97,9 +109,9 @@ def test_loglik_matches_the_reference_and_sums_match_across_kernels(d, far):
         y, as_reference(theta), target.prior, rng, smoothing=target.frame.smoothing
     )
     sums = []
-    for name in kernels.available()[::-1] + kernels.available()[-1:]:
-        kernels.select(name)
-        sums.append(bare.row_pass(y, target).sums(bare.pack(theta), Mode.EXPECT, 0))
+    for name in kernels.available()[::-1]:
+        with using_kernels(name):
+            sums.append(bare.row_pass(y, target).sums(bare.pack(theta), Mode.EXPECT, 0))
         assert sums[-1][-1] == pytest.approx(loglik, rel=1e-11)
         np.testing.assert_allclose(sums[-1], sums[0], rtol=1e-8, atol=1e-8)
 
@@ -150,3 +162,10 @@ def test_gradient_against_differences(structure, skew, fix_scale, d):
     np.testing.assert_allclose(marginal.gradients(state, x)[1][0], (up - down) / 2e-5, 1e-5, 1e-5)
     scales = 1 if structure == "tied" else 3
     assert marginal.size == target.n_parameters + scales
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_scalar_build_has_no_vector_kernels():
+    source = Path(__file__).parents[2] / "csrc/avx2.c"
+    code = subprocess.check_output(["cc", "-E", "-DMNIG_SCALAR", source], text=True)
+    assert "mixture_kernel" not in code

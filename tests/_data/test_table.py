@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 
 import mnig
 from helpers import assert_same_draws, short_fit, two_groups
+from mnig._data.convert import as_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 MODEL = mnig.datasets.simulation1(rng=0).model
@@ -121,3 +122,23 @@ def test_losing_a_worker_does_not_change_the_result(client, local, monkeypatch):
     monkeypatch.setattr(client, "map", map_then_kill)
     assert_same_draws(short_fit(da.from_array(X, chunks=10_000), **QUICK, n_jobs=1), local)
     assert len(calls) > 30
+
+
+def test_a_masked_chunk_is_refused():
+    mask = np.zeros(X.shape, bool)
+    mask[69_000, 1] = True
+    with pytest.raises(ValueError, match="row 69000, column 1 is NaN"):
+        mnig.fit(da.ma.masked_array(da.from_array(X, chunks=9000), mask))
+
+
+def test_a_tasks_timeout_reaches_the_user_of_a_client_that_is_not_the_default(client, monkeypatch):
+    def late(_):
+        time.sleep(0.5)
+        raise TimeoutError("the store did not answer")
+
+    table = as_table(da.from_array(X, chunks=40_000))
+    with monkeypatch.context() as patch:
+        patch.setattr("distributed.client._global_clients", {})
+        assert sum(table.collect(len, 4096, 1)) == len(X)
+        with pytest.raises(TimeoutError, match="the store did not answer"):
+            table.collect(late, 10**6, 1)

@@ -1,5 +1,7 @@
 """Resuming."""
 
+import json
+import shutil
 import subprocess
 import sys
 
@@ -7,39 +9,48 @@ import numpy as np
 import pytest
 
 import mnig
-from helpers import FIXTURES, assert_same_draws, short_fit, two_groups
+from helpers import FIXTURES, GROUPS, assert_same_draws, short_fit, two_groups, using_kernels
+from mnig._core import kernels
 from mnig._data.table import LocalTable
+from mnig._model.families import Family
+from mnig._sampling.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 B = two_groups()
 
 
+@pytest.fixture
+def calls(monkeypatch):
+    """Grows with each call that is computed."""
+    made, real = [], LocalTable.source
+    monkeypatch.setattr(LocalTable, "source", lambda *a: made.append(1) or real(*a))
+    return made
+
+
 KILLED = """
 import os, signal, sys, mnig, mnig._io.checkpoint as c
-c.LEAST_SECONDS, c.WRITING_SHARE, write = 0, 1e9, c.write_archive
-def write_then_die(path, kind, version, header, arrays):
-    write(path, kind, version, header, arrays)
-    if len(header["calls"]) >= 40:
+write = c.Checkpoint.write
+def write_then_die(self, only_if_due=False):
+    write(self)
+    if len(self._results) >= 40:
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
-c.write_archive = write_then_die
-mnig.fit(mnig.datasets.faithful().X, [1, 2, 3], checkpoint=sys.argv[1], rng=0)
+c.Checkpoint.write = write_then_die
+mnig.fit(mnig.datasets.faithful().X, [1, 2, 3], checkpoint=sys.argv[1], n_jobs=1, rng=0)
 """
 
 
-def test_a_killed_fit_resumes_to_the_same_draws(tmp_path, monkeypatch):
+def test_a_killed_fit_resumes_to_the_same_draws(tmp_path, calls):
     path, faithful = tmp_path / "run.npz", mnig.datasets.faithful().X
     assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode != 0
-    calls, real = [], LocalTable.source
-    monkeypatch.setattr(LocalTable, "source", lambda *a: calls.append(1) or real(*a))
 
     def counted(**options):
         calls.clear()
-        return mnig.fit(faithful, [1, 2, 3], rng=0, **options), len(calls)
+        return mnig.fit(faithful, [1, 2, 3], rng=0, n_jobs=1, **options), len(calls)
 
-    (unbroken, work), (resumed, rest) = counted(), counted(checkpoint=path, n_jobs=1)
+    (unbroken, work), (resumed, rest) = counted(), counted(checkpoint=path)
     assert_same_draws(resumed, unbroken)
-    assert 0 < rest <= work - 40
-    assert counted(checkpoint=path)[1] == 0
+    checks = counted(checkpoint=path)[1]  # one call of each kind is repeated
+    assert checks <= 4 * 4 < rest <= work - 40 + checks
 
 
 def test_a_checkpoint_keeps_an_unseeded_fits_seed_and_refuses_other_fits(tmp_path):
@@ -57,12 +68,48 @@ def test_a_checkpoint_keeps_an_unseeded_fits_seed_and_refuses_other_fits(tmp_pat
         short_fit(B, checkpoint=tmp_path / "fit.npz")
 
 
-def test_checkpoint_version_1_still_resumes(tmp_path):
-    """Written by the call below."""
-    path = tmp_path / "run.npz"
-    path.write_bytes((FIXTURES / "checkpoint-v1.npz").read_bytes())
-    options = {"chains": 1, "init": "kmeans", "sampler": "gibbs", "draws": 8}
-    fit = short_fit(mnig.datasets.faithful().X, checkpoint=path, **options)
-    assert fit.loglik == pytest.approx(-1116, abs=10)
-    with np.load(FIXTURES / "checkpoint-v1.npz") as old, np.load(path) as new:
-        np.testing.assert_array_equal(new["words"][: len(old["words"])], old["words"])
+@pytest.mark.parametrize("change", ["kernels", "default prior", "default field"])
+def test_work_that_would_now_come_out_differently_is_redone(change, tmp_path, monkeypatch):
+    with using_kernels("baseline"):
+        old = short_fit(B, checkpoint=tmp_path / "run.npz")
+    if change == "default prior":
+        monkeypatch.setattr(Family, "kappa_b", 0.7)
+    elif change == "default field":
+        monkeypatch.setitem(mnig.Prior.__init__.__kwdefaults__, "a3", 0.3)
+    elif len(kernels.available()) == 1:
+        pytest.skip("needs two kernel sets")
+    with using_kernels(kernels.available()[-1] if change == "kernels" else "baseline"):
+        resumed = short_fit(B, checkpoint=tmp_path / "run.npz")
+        assert_same_draws(resumed, short_fit(B))
+    assert (resumed.draws["gamma"] != old.draws["gamma"]).all()
+
+
+def test_checkpoint_version_1_still_resumes(tmp_path, calls, monkeypatch):
+    """Written by the call below. Its start is given, since that depends on the machine's BLAS."""
+    path = shutil.copy(FIXTURES / "checkpoint-v1-baseline.npz", tmp_path)
+    expected = json.loads((FIXTURES / "checkpoint-v1-baseline.json").read_text())
+    monkeypatch.setattr(Search, "state", lambda *_: np.array(expected["start"]))
+    options = {"structure": "diag", "sampler": "gibbs", "prior": mnig.Prior(kappa_mu=0.02)}
+    with using_kernels("baseline"):
+        fit = short_fit(B, init=GROUPS, draws=8, n_jobs=1, checkpoint=path, **options)
+    np.testing.assert_allclose(fit.draws["gamma"][:, -1], expected["gamma"], rtol=1e-12)
+    assert len(calls) == 2  # of 7: one run and one log-likelihood confirm the record
+
+
+def test_checkpoint_version_1_keeps_its_seed_under_the_default_prior(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint-v1.npz", tmp_path)
+    X, options = mnig.datasets.faithful().X, {"chains": 1, "init": "kmeans", "sampler": "gibbs"}
+    assert_same_draws(
+        short_fit(X, checkpoint=path, draws=8, **options), short_fit(X, draws=8, **options)
+    )
+
+
+@pytest.mark.parametrize(
+    "field, value", [("entropy", "x"), ("calls", {"a": [["O", [1]]]}), ("calls", {})]
+)
+def test_a_damaged_checkpoint(tmp_path, field, value):
+    with np.load(FIXTURES / "checkpoint-v1.npz") as old:
+        header = json.loads(str(old["header"])) | {field: value}
+        np.savez(tmp_path / "run.npz", header=json.dumps(header), words=old["words"])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        short_fit(B, checkpoint=tmp_path / "run.npz")

@@ -3,7 +3,9 @@ import pytest
 from scipy import integrate, stats
 
 import oracles
+from helpers import using_kernels
 from mnig import MNIG, Mixture, reference
+from mnig._core import kernels
 
 ONE = MNIG([2, 5], [0.5, 0.5], 0.9, 0.9, [[2, -1], [-1, 1]])
 OTHER = MNIG([-4, 3], [-0.5, -0.1], 1.2, 1.2, np.eye(2))
@@ -19,8 +21,6 @@ def test_stored_values(each_kernel):
 @pytest.mark.parametrize("d", [1, 2, 3, 4, 7, 12, 13, 30, 59, 60])
 @pytest.mark.parametrize("omega", [1e-4, 0.03, 1, 300, 1e4])
 def test_logpdf_against_mpmath(d, omega):
-    from mnig._core import kernels
-
     rng = np.random.default_rng(d)
     factor = np.eye(d) + rng.normal(size=(d, d)) * 0.4 / np.sqrt(d)
     gamma = np.sqrt(omega) * rng.uniform(0.5, 2)
@@ -33,9 +33,10 @@ def test_logpdf_against_mpmath(d, omega):
     y = np.vstack([law.rvs(2, rng=rng), law.mu + tails[1:]])
     expected = oracles.logpdf(y, law.mu, law.beta, law.gamma, law.delta, law.dispersion)
     for name in kernels.available():
-        kernels.select(name)
         # Alone, a moderate row takes the quick route; beside far ones, the careful route.
-        for found in (law.logpdf(y), [law.logpdf(row[None])[0] for row in y]):
+        with using_kernels(name):
+            both = law.logpdf(y), [law.logpdf(row[None])[0] for row in y]
+        for found in both:
             assert (np.abs(found - expected) <= 1e-10 * np.maximum(1, np.abs(expected))).all()
     plain = reference.logpdf(y[:3], law.mu, law.beta, law.gamma, law.delta, law.dispersion)
     np.testing.assert_allclose(plain, expected[:3], rtol=1e-9, atol=1e-9)

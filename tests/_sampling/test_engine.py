@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from helpers import assert_same_draws, short_fit, two_groups, unaligned
+from mnig._base.threads import count_threads
 from mnig._data.block import Block
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
@@ -82,3 +83,23 @@ def test_arrays_may_arrive_at_odd_addresses():
     assert_same_draws(fit, short_fit(B))
     predictor = fit._posterior.predictor
     np.testing.assert_array_equal(sent(predictor).probabilities(Block(sent(B))), fit.probabilities)
+
+
+FORKED = """
+import multiprocessing, concurrent.futures, mnig
+with concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+    mnig.fit(mnig.datasets.faithful().X, 2, executor=pool, rng=0)
+    workers = multiprocessing.active_children()
+print([worker.exitcode for worker in workers])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_forked_workers_exit_cleanly():
+    assert subprocess.check_output([sys.executable, "-c", FORKED], text=True) == "[0, 0]\n"
+
+
+def test_threads_are_counted_as_joblib_does(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    assert [count_threads(n) for n in (None, -1, -2, -20, 3)] == [8, 8, 7, 1, 3]
+    assert_same_draws(short_fit(B, n_jobs=-2), short_fit(B))

@@ -6,6 +6,7 @@ import pytest
 import mnig
 from helpers import short_fit, two_groups
 from mnig import datasets
+from mnig._sampling.schedule import Schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 B = two_groups()
@@ -61,3 +62,74 @@ def test_a_failing_candidate_is_listed_and_the_others_go_on(monkeypatch):
     assert list(fit.candidates) == [1, 2, 4]
     with pytest.raises(ValueError, match="No candidate could be fitted: G = 3 failed"):
         short_fit(B, 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_given_label_starts_a_component(seed):
+    rng = np.random.default_rng(seed)
+    X, labels = rng.normal(size=(150_000, 2)), np.zeros(150_000, int)
+    rare = rng.choice(150_000, 20, replace=False)
+    X[rare], labels[rare] = rng.normal([9, 9], 0.3, (20, 2)), 1
+    fit = short_fit(X, init=labels, chains=1, draws=8, rng=seed)
+    np.testing.assert_array_equal(np.flatnonzero(fit.labels), np.sort(rare))
+
+
+def test_chains_that_are_restarted_are_noted(monkeypatch, tmp_path):
+    corner = np.repeat(np.arange(4), 100)
+    X = np.random.default_rng(0).normal(size=(400, 2)) + np.c_[corner // 2 * 40, corner % 2 * 30]
+    splits = [corner // 2, corner // 2, corner % 2]
+    monkeypatch.setattr(
+        Schedule, "_first_state", lambda self, key, c: self.search.state(key, splits[c])
+    )
+    fit = short_fit(X, max_draws=100)
+    assert fit._posterior.kept.all()
+    fit.save(tmp_path / "fit.npz")
+    for notes in (fit.notes, mnig.load(tmp_path / "fit.npz").notes):
+        assert "of the 3 chains reached another mode" in " ".join(notes)
+
+
+def fail_at_three(monkeypatch, module, name, count_of):
+    real = getattr(module, name)
+
+    def failing(*args, **options):
+        if count_of(*args) == 3:
+            raise np.linalg.LinAlgError("singular")
+        return real(*args, **options)
+
+    monkeypatch.setattr(module, name, failing)
+
+
+@pytest.mark.parametrize(
+    "module, name, count_of, init, status",
+    [
+        ("search", "state_from", lambda target, *_: target.count, "search", "failed: no start"),
+        ("search", "state_from", lambda target, *_: target.count, "kmeans", "failed: it has no"),
+        ("search", "advance", lambda e, t, target, *_: target.count, "search", "failed: no start"),
+        ("search", "merges", lambda parts, *_: len(parts.weights), "search", "ok"),
+        (
+            "schedule",
+            "warm_up",
+            lambda e, t, target, *_: target.count,
+            "search",
+            "failed: singular",
+        ),
+        (
+            "gather",
+            "loglik_at",
+            lambda e, t, target, *_: target.count,
+            "search",
+            "failed: the draws",
+        ),
+    ],
+)
+def test_no_numerical_failure_ends_the_search(monkeypatch, module, name, count_of, init, status):
+    fail_at_three(monkeypatch, getattr(mnig._sampling, module), name, count_of)
+    fit = short_fit(B, range(1, 5), init=init)
+    assert (fit.n_components, fit.selection["status"][2][: len(status)]) == (2, status)
+
+
+def test_a_curvature_that_cannot_be_factored_leaves_the_move_out(monkeypatch):
+    fail_at_three(monkeypatch, np.linalg, "solve", lambda a, *_: 3 * (len(a) > 10))
+    fit = short_fit(B)
+    assert [chain.basis for chain in fit._posterior.chains] == [None] * 3
+    assert np.isfinite(fit.bic)

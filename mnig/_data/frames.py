@@ -1,0 +1,97 @@
+"""Data frames of any library, and the matching of their columns by name."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import Names
+
+
+def plain_label(label: Any) -> Any:
+    """A column's label in a form that survives JSON."""
+    if isinstance(label, tuple | list):
+        return tuple(map(plain_label, label))
+    if isinstance(label, str):
+        return str(label)
+    return int(label) if isinstance(label, numbers.Integral) else (str(label),)
+
+
+def as_text(names: Names) -> tuple[str, ...] | None:
+    """The names, if they are all text. Reports call any others by their position."""
+    return names if names and all(isinstance(name, str) for name in names) else None
+
+
+def is_series(X: Any) -> bool:
+    return hasattr(X, "to_frame") and not hasattr(type(X), "columns")
+
+
+def as_frame(X: Any) -> Any:
+    """X as a narwhals data frame; None if it has no column labels to go by."""
+    X = X.to_frame() if is_series(X) else X
+    if isinstance(X, np.ndarray) or not any(hasattr(x, "columns") for x in (type(X), X)):
+        return None
+    import narwhals as nw
+    import pandas as pd
+
+    try:
+        frame = X if hasattr(X, "dask") else nw.from_native(X, pass_through=True)
+        if isinstance(frame, nw.LazyFrame):
+            raise ValueError("X is a lazy frame, which has no rows yet. Call collect() on it.")
+        if isinstance(frame, nw.DataFrame):
+            return frame
+        labels = list(getattr(X, "column_names", X.columns))
+        return nw.from_native(pd.DataFrame(np.asarray(X), columns=labels))
+    except nw.exceptions.DuplicateError:
+        labels = list(getattr(X, "column_names", X.columns))
+        twice = next(label for label in labels if labels.count(label) > 1)
+        if isinstance(twice, str):
+            raise ValueError(f"X has two columns named {twice!r}. Rename or drop one.") from None
+        return None
+
+
+def positions(names: tuple[Any, ...], wanted: Names) -> list[int] | None:
+    """Where the wanted columns lie among `names`; None if they can only be taken in order.
+
+    That is so if one side has just pandas' default labels, 0, 1 and so on, and none in common.
+    """
+    if wanted is None:
+        return None
+    place = {str(name): j for j, name in enumerate(names)}
+    lacking = [name for name in wanted if str(name) not in place]
+    unnamed = [side == tuple(range(len(side))) for side in (names, wanted)]
+    if all(unnamed) or (any(unnamed) and len(lacking) == len(wanted)):
+        return None
+    if lacking:
+        raise ValueError(
+            f"X lacks the columns {lacking}. The fit has {len(wanted)} columns, {list(wanted)}, "
+            f"and X has {len(names)}, {list(names)}."
+        )
+    return [place[str(name)] for name in wanted]
+
+
+def labelled_rows(X: Any, wanted: Names) -> Any:
+    """Make a data frame of rows that are pandas Series, whose index names the columns."""
+    single = is_series(X) and len(wanted or ()) > 1
+    rows = [X] if single else X
+    if wanted and isinstance(rows, list | tuple) and rows and is_series(rows[0]):
+        import pandas as pd
+
+        if all(isinstance(row, pd.Series) for row in rows):
+            found = set(map(str, map(plain_label, rows[0].index)))
+            if not single or found == set(map(str, wanted)) or found & set(as_text(wanted) or ()):
+                return pd.DataFrame(list(rows)).infer_objects()
+    return np.asarray(X) if single else X
+
+
+def pick_columns(X: Any, wanted: Names) -> tuple[Any, Names]:
+    """Return X with just the wanted columns, in their order, and its names."""
+    X = labelled_rows(X, wanted)
+    frame = as_frame(X)
+    if frame is None:
+        return X, None
+    names = tuple(map(plain_label, frame.columns))
+    found = positions(names, wanted)
+    if found is None or found == list(range(len(names))):
+        return frame.to_native(), names
+    return frame[:, found].to_native(), wanted

@@ -1,0 +1,32 @@
+"""Saved fits of version 1, rewritten as version 2. Nothing here follows later changes."""
+
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import Array
+
+SHAPES = {"weights": 0, "delta": 0, "gamma": 0, "mu": 1, "b": 1, "root": 2}  # their numbers of axes
+
+
+def _named(prefix: str, states: Array, d: int) -> dict[str, Array]:
+    lead = states.shape[:-1]
+    rows = states[..., : -d * d].reshape(*lead, -1, 3 + 2 * d + d * d)
+    found, start = {f"{prefix}/scale": states[..., -d * d :].reshape(*lead, d, d)}, 0
+    for name, axes in SHAPES.items():
+        part = rows[..., start : start + d**axes]
+        found[f"{prefix}/{name}"] = part.reshape(*rows.shape[:-1], *[d] * axes)
+        start += d**axes
+    return found
+
+
+def upgrade(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+    """Change both in place."""
+    for k, entry in enumerate(header["candidates"]):
+        rival, chains = entry.pop("rival"), range(len(entry["chains"]))
+        entry["notes"] = [rival] if rival else []
+        arrays[f"{k}/streams"] = np.stack([arrays.pop(f"{k}/stream{c}") for c in chains])
+        last = np.stack([arrays.pop(f"{k}/state{c}") for c in chains])
+        arrays |= _named(f"{k}/last", last, header["d"])
+        arrays |= _named(f"{k}/draws", arrays.pop(f"{k}/states"), header["d"])
+        arrays |= _named(f"{k}/estimate", arrays.pop(f"{k}/estimate"), header["d"])

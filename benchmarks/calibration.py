@@ -13,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -46,6 +47,8 @@ CASES = [
     ("auto", "tied", False, 2, {}),
     ("auto", "diag", True, 2, {}),
     ("auto", "diag", False, 3, {}),
+    ("auto", "full", True, 3, {}, "30% missing"),
+    ("gibbs", "tied", True, 2, {}, "widths and 30% missing"),
     ("auto", "full", True, 2, {"a3": 0.5}),  # a wrong sampler, which must fail
 ]
 
@@ -63,21 +66,28 @@ def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndar
         parts.dispersion[..., 0, 0] / parts.size,
         parts.weights,
     ]
-    models = [Densities.of(target.frame, state[None], target.count) for state in states]
+    models = [
+        Densities.of(target.frame, state[None], target.count, rows.incomplete) for state in states
+    ]
     loglik = [model.average(rows, True)[1].sum() for model in models]
     return np.column_stack(
         [*((parts.weights * x).sum(axis=1) for x in each), parts.scale[:, -1, -1], loglik]
     )
 
 
-def ranks(case: tuple[str, str, bool, int, dict[str, float]], seed: int) -> np.ndarray:
-    sampler, structure, skew, d, error = case
+def ranks(case: tuple[Any, ...], seed: int) -> np.ndarray:
+    sampler, structure, skew, d, error, cells = (*case, "")[:6]
     rng, key = np.random.default_rng(seed), Key(2, structure, skew)
     prior = mnig.Prior(kappa_mu=0.5, kappa_b=1, df=d + 3, scale=2, scale_df=d + 3, concentration=2)
-    target = Target(key, Frame.plain(d), replace(prior, **error))
-    theta = oracles.prior_draws(prior, key, d, 2, rng)
-    table = LocalTable(Block(oracles.data_draws(theta, ROWS, rng)[0]))
-    truth, start = bare.pack(theta)
+    widths, theta = "widths" in cells, oracles.prior_draws(prior, key, d, 2, rng)
+    target = Target(key, bare.banded(d) if widths else Frame.plain(d), replace(prior, **error))
+    (truth, start), y = bare.pack(theta), oracles.data_draws(theta, ROWS, rng)[0]
+    if widths:  # by rejection, which can afford only a few rows
+        theta, (y,) = oracles.recorded_draws(prior, key, d, 1, 8, rng, 0.3, bare.variances)
+        (truth,) = bare.pack(theta)
+    elif cells:
+        y[rng.random(y.shape) < 0.3] = np.nan
+    table = LocalTable(Block(y, incomplete=bool(cells)))
     chain, engine = Chain(start, new_stream(seed), paper=sampler == "paper"), Engine(1)
     chain = warm_up(engine, [table], target, chain, 400, tune=sampler == "auto")
     step = THINNING[sampler]
@@ -100,5 +110,12 @@ if __name__ == "__main__":
             counts = [np.bincount(column, minlength=BINS) for column in bins.T]
             pvalue = min(1, stats.chisquare(counts, axis=1).pvalue.min() * len(counts))
             name = case[0] + "".join(f", wrongly with {k} = {v}" for k, v in case[4].items())
-            table.append([name, *case[1:4], f"{pvalue:.2g}", "yes" if pvalue > 0.001 else "no"])
+            table.append(
+                [
+                    ", ".join([name, *case[5:]]),
+                    *case[1:4],
+                    f"{pvalue:.2g}",
+                    "yes" if pvalue > 0.001 else "no",
+                ]
+            )
     print_table(["Sampler", "Structure", "Skew", "d", "p", "Uniform"], table)

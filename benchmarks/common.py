@@ -33,7 +33,7 @@ class BareChain:
     """One chain on all the rows, started from labels, with no search and no summaries."""
 
     def __init__(self, X: Any, labels: np.ndarray, engine: Engine) -> None:
-        self.problem = Problem(as_table(X), mnig.Prior(), [], engine.threads)
+        self.problem = Problem(as_table(X, missing=True), mnig.Prior(), engine.threads)
         self.target = self.problem.target(Key(int(labels.max()) + 1, "full", True))
         points = self.target.frame.whiten(self.problem.values)
         state = state_from(self.target, points, labels[self.problem.sample_rows])

@@ -52,6 +52,18 @@ def of_model(model: mnig.Mixture) -> np.ndarray:
     return scalars({name: getattr(model, name) for name in NAMES})
 
 
+def against_truth(fit: mnig.Fit, model: mnig.Mixture) -> dict[str, np.ndarray]:
+    """Each scalar's error at the true count, and whether its 95% interval covers the truth."""
+    right = fit.candidates[model.n_components]
+    distance = ((model.mu[:, None] - right.model.mu) ** 2).sum(axis=2)
+    order, truth = linear_sum_assignment(distance)[1], of_model(model)
+    low, high = np.quantile(scalars(right.draws), [0.025, 0.975], axis=(0, 1))[:, order]
+    return {
+        "error": of_model(right.model)[order] - truth,
+        "covered": (low <= truth) & (truth <= high),
+    }
+
+
 def run(name: str, most: int, seed: int, prior: mnig.Prior) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     make, counts = getattr(datasets, name), range(1, most + 1)
@@ -66,12 +78,7 @@ def run(name: str, most: int, seed: int, prior: mnig.Prior) -> dict[str, Any]:
     if name == "fish":
         found["ARI at 4"] = mnig.adjusted_rand_index(fit.candidates[4].labels, data.labels)
     if data.model is not None:
-        right = fit.candidates[data.model.n_components]
-        distance = ((data.model.mu[:, None] - right.model.mu) ** 2).sum(axis=2)
-        order, truth = linear_sum_assignment(distance)[1], of_model(data.model)
-        low, high = np.quantile(scalars(right.draws), [0.025, 0.975], axis=(0, 1))[:, order]
-        found["error"] = of_model(right.model)[order] - truth
-        found["covered"] = (low <= truth) & (truth <= high)
+        found |= against_truth(fit, data.model)
     return found
 
 

@@ -65,6 +65,32 @@ def test_sweep_against_reference(race, n, d, count):
     race(name, lambda: chain.sweep(10 * times), reference, 20, 10 * times, times)
 
 
+CELLS = {
+    "every column clipped": lambda X, _: np.maximum(X, np.quantile(X, 0.2, axis=0)),
+    "an uneven grid": lambda X, _: 3 * np.arcsinh(np.round(4 * np.sinh(X / 3)) / 4),
+    "10% hidden": lambda X, rng: np.where(rng.random(X.shape) < 0.1, np.nan, X),
+}
+
+
+@pytest.mark.parametrize(
+    "cells, n, d, count",
+    [
+        *((cells, 100_000, d, g) for cells in list(CELLS)[:2] for d, g in [(4, 3), (10, 10)]),
+        *((cells, 1_000_000, 4, 3) for cells in list(CELLS)[:2]),  # too large for kept tiles
+        *(("10% hidden", 100_000, 10, g) for g in (3, 10)),
+    ],
+)
+def test_plain_cells_against_others(race, cells, n, d, count):
+    """The ratio is what ties or missing cells cost."""
+    X, labels = separated(d, count).rvs(n, rng=0)
+    plain, other = (
+        BareChain(Y, labels, Engine(1)) for Y in (X, CELLS[cells](X, np.random.default_rng(0)))
+    )
+    assert other.target.frame.cells.column.size or other.problem.table.incomplete
+    name = f"Sweep; the same with {cells}; n = {n:,}, d = {d}, G = {count}"
+    race(name, lambda: plain.sweep(3), lambda: other.sweep(3), 20, 3, 3)
+
+
 def test_gig_against_scipy(race):
     rng, size = np.random.default_rng(0), 200_000
     lam, chi, psi = rng.uniform(-3, 3, size), rng.gamma(2, 2, size), rng.gamma(2, 1, size)

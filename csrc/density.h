@@ -4,12 +4,13 @@
 
 /* s - x cancels when delta gamma is large, and far along beta. Lagrange's identity gives
  * x^2 - s^2 as a sum of squares, so for s > 0 use s - x = -(x^2 - s^2)/(x + s). */
-INLINE void careful_density(const double *y, const int d, int n, const mnig_density f,
-                            mnig_terms *t)
+INLINE void careful_density(const mnig_tile *tile, const int d, const mnig_density f, mnig_terms *t)
 {
+    const int n = tile->n;
     EACH_PAIR(first, n) {
-        vd along[2], across2[2] = {splat(f.tie), splat(f.tie)};
-        project_pair(y, d, first, &f, along, across2);
+        vd along[2], across2[2] = {f.tie + pile_widths(tile, &f, first),
+                                   f.tie + pile_widths(tile, &f, first + LANES)};
+        project_pair(tile->y, d, first, &f, along, across2);
         for (int k = 0, i = first; k < 2; k++, i += LANES) {
             const vd s = f.delta * f.gamma + f.skew * along[k];
             const vd cross = f.gamma * along[k] - f.skew * f.delta;
@@ -25,12 +26,16 @@ INLINE void careful_density(const double *y, const int d, int n, const mnig_dens
     bessel_kernel(d, n, t);
 }
 
-static void careful_mixture(const double *y, int d, int n, const mnig_density *f, int count,
+static void careful_mixture(const mnig_tile *tile, const mnig_density *f, int count,
                             mnig_terms *terms, double *top, double *total)
 {
+    const int n = tile->n;
     for (int g = 0; g < count; g++) {
-#define CALL(D) careful_density(y, D, n, f[g], terms + g)
-        FOR_DIMENSION(d, CALL)
+#define CALL(D) careful_density(tile, D, f[g], terms + g)
+        if (tile->hidden)
+            margin_density(tile, f + g, terms + g);
+        else
+            FOR_DIMENSION(tile->d, CALL)
 #undef CALL
     }
     EACH_VECTOR(i, n) {
@@ -69,10 +74,12 @@ INLINE int is_moderate(const mnig_density *f)
 /* Fill x, inverse_x and the exponent in base 2. The product goes column by column, so that
  * all d entries of z = alpha rows (y - mu) stay in registers and each step is one
  * multiply-add with a coefficient that is already a vector. */
-INLINE int quick_exponent(const double *y, const int d, int n, const mnig_density *f, double top,
+INLINE int quick_exponent(const mnig_tile *tile, const int d, const mnig_density *f, double top,
                           mnig_terms *t)
 {
-    vd offset[QUICK_DIM], coefficient[QUICK_DIM][QUICK_DIM];
+    const double *y = tile->y;
+    const int n = tile->n, piled = tile->piled;
+    vd offset[QUICK_DIM], width[QUICK_DIM], coefficient[QUICK_DIM][QUICK_DIM];
     const double alpha = sqrt(f->alpha2), least_x2 = f->alpha2 * (f->delta * f->delta + f->tie);
     const double constant = (f->log_scale - top + f->delta * f->gamma) * LOG2_E;
     const double slope = f->skew / alpha * LOG2_E;
@@ -88,8 +95,12 @@ INLINE int quick_exponent(const double *y, const int d, int n, const mnig_densit
         offset[j] = splat(sum);
     }
     if (!(reach < QUICK_OFFSET * d)) return 0;
+    for (int k = 0; k < piled; k++) width[k] = splat(f->alpha2 * f->piles[k]);
     EACH_VECTOR(i, n) {
         vd z[QUICK_DIM], x2 = splat(least_x2);
+        if (piled)
+            UNROLL for (int k = 0; k < d; k++)
+                if (k < piled) x2 += width[k] * load(y + (d + k) * MNIG_STRIDE + i);
         UNROLL for (int j = 0; j < d; j++) z[j] = offset[j];
         UNROLL for (int k = 0; k < d; k++) {
             const vd column = load(y + k * MNIG_STRIDE + i);
@@ -107,10 +118,11 @@ INLINE int quick_exponent(const double *y, const int d, int n, const mnig_densit
     return 1;
 }
 
-INLINE int quick_density(const double *y, const int d, int n, const mnig_density *f, double top,
+INLINE int quick_density(const mnig_tile *tile, const int d, const mnig_density *f, double top,
                          int ratios, mnig_terms *t)
 {
-    if (d > QUICK_DIM || !quick_exponent(y, d, n, f, top, t)) return 0;
+    const int n = tile->n;
+    if (d > QUICK_DIM || !quick_exponent(tile, d, f, top, t)) return 0;
     if (d % 2) bessel_zero_and_one(n, t);
     EACH_PAIR(i, n) {
         vd lower[2], value[2], factor[2];
@@ -124,17 +136,18 @@ INLINE int quick_density(const double *y, const int d, int n, const mnig_density
 }
 
 /* Returns 0, leaving the tile to the careful route, unless every row came out in range. */
-static int quick_mixture(const double *y, int d, int n, const mnig_density *f, int count,
-                         int ratios, mnig_terms *terms, double *top, double *total)
+static int quick_mixture(const mnig_tile *tile, const mnig_density *f, int count, int ratios,
+                         mnig_terms *terms, double *top, double *total)
 {
+    const int n = tile->n;
     double largest = -INFINITY;
     for (int g = 0; g < count; g++) {
         if (!is_moderate(f + g)) return 0;
         if (f[g].log_scale > largest) largest = f[g].log_scale;
     }
     for (int g = 0; g < count; g++) {
-#define CALL(D) if (!quick_density(y, D, n, f + g, largest, ratios, terms + g)) return 0
-        FOR_DIMENSION(d, CALL)
+#define CALL(D) if (!quick_density(tile, D, f + g, largest, ratios, terms + g)) return 0
+        FOR_DIMENSION(tile->d, CALL)
 #undef CALL
     }
     vu lost = {0};
@@ -148,11 +161,12 @@ static int quick_mixture(const double *y, int d, int n, const mnig_density *f, i
     return !lanes_of(lost);
 }
 
-static double mixture_kernel(const double *y, int d, int n, const mnig_density *f, int count,
-                             int ratios, mnig_terms *terms, double *top, double *total)
+static double mixture_kernel(const mnig_tile *tile, const mnig_density *f, int count, int ratios,
+                             mnig_terms *terms, double *top, double *total)
 {
-    if (!quick_mixture(y, d, n, f, count, ratios, terms, top, total))
-        careful_mixture(y, d, n, f, count, terms, top, total);
+    const int n = tile->n;
+    if (tile->hidden || !quick_mixture(tile, f, count, ratios, terms, top, total))
+        careful_mixture(tile, f, count, terms, top, total);
     for (int i = n; i < padded(n); i++) {
         top[i] = 0;
         total[i] = 1;

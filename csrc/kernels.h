@@ -26,6 +26,30 @@ typedef struct {
     uint64_t word[4][MNIG_MAX_LANES];
 } mnig_stream;
 
+/* The values from low to high stand for an interval, whose centre is `shift` away. */
+typedef struct {
+    double low, high, shift, variance;
+} mnig_pile;
+
+/* One column's piles in order, then one at infinity that changes nothing. A value x is in bucket
+ * (x - the first low) * scale, from 0 to `buckets`, and `first` has each bucket's first pile. */
+typedef struct {
+    int column, count, buckets;
+    double scale;
+    mnig_pile *piles;
+    uint16_t *first;
+} mnig_lookup;
+
+/* Rows with equally many missing cells. Complete rows are whitened. The others are in the scaled
+ * axes of axes.pyx, with NaN where a cell is missing. */
+typedef struct {
+    int d, n, piled, hidden;
+    double *y; /* d columns, then `piled` more: each cell's extra variance, beyond its rounding */
+    const int32_t *absent; /* `hidden` columns: which of a row's cells are missing */
+    const double *rounding, *log_unit; /* of each of the data's columns */
+    double *scratch;                   /* MNIG_MAX_LANES * d * (d + 7)/2, if any is hidden */
+} mnig_tile;
+
 /* One density, arranged for the kernels. `rows` is a d x d square root of the inverse
  * dispersion, zero above its first superdiagonal, whose last row is parallel to beta. */
 typedef struct {
@@ -35,6 +59,10 @@ typedef struct {
     double alpha2;    /* gamma^2 + skew^2 */
     double tie;       /* added to q^2 */
     double log_scale; /* the terms of the log density that are the same for all rows */
+    const double *piles; /* what q^2 gains for a unit of extra variance in each piled column */
+    /* For rows with missing cells, in scaled axes: */
+    const double *axes_mu, *beta, *precision;
+    double log_front; /* log_scale without its power of alpha */
 } mnig_density;
 
 /* Values for each row of a tile, with x = alpha q and nu = (d + 1)/2.
@@ -42,6 +70,7 @@ typedef struct {
 typedef struct {
     double exponent[MNIG_STRIDE], mantissa[MNIG_STRIDE], lower[MNIG_STRIDE];
     double x[MNIG_STRIDE], inverse_x[MNIG_STRIDE];
+    double alpha2[MNIG_STRIDE]; /* of each row's margin, if cells are missing */
 } mnig_terms;
 
 /* Each row's contribution to the sums of 1, u and 1/u, with u in units of 1/alpha^2. */
@@ -60,8 +89,8 @@ typedef struct {
     /* Evaluate `count` densities. Afterwards density g is terms[g].mantissa * exp(top), and
      * their sum is total * exp(top). Returns the sum over the rows of its log. `lower` is
      * set only with `ratios`. */
-    double (*mixture)(const double *y, int d, int n, const mnig_density *f, int count,
-                      int ratios, mnig_terms *terms, double *top, double *total);
+    double (*mixture)(const mnig_tile *tile, const mnig_density *f, int count, int ratios,
+                      mnig_terms *terms, double *top, double *total);
     /* After mixture: draw a label for each row, and copy out that component's x. The sizes[g]
      * rows of component g are listed from members[g * MNIG_STRIDE], padded with MNIG_TILE. */
     void (*draw_labels)(mnig_stream *stream, const mnig_terms *terms, int count, int n,
@@ -71,11 +100,13 @@ typedef struct {
     /* After mixture: the same weights in expectation, times the membership probability. */
     void (*expect_latent)(const mnig_terms *terms, int d, int n, const double *inverse_total,
                           mnig_weights *w);
-    /* With r = y - centre, add one, u, 1/u, one r, r/u and the packed lower triangle of
-     * r r'/u to `sums`, which has MNIG_MAX_LANES slots an entry. `index`, unless NULL,
-     * lists the rows, and each then has one = 1. Padding must have zero weights. */
-    void (*accumulate)(const double *y, int d, int n, const int32_t *index,
-                       const double *centre, const mnig_weights *w, double *sums);
+    /* With r = y - centre, add one, u, 1/u, one r, r/u, the packed lower triangle of r r'/u
+     * and the extra variances over u to `sums`, which has MNIG_MAX_LANES slots an entry. `index`,
+     * unless NULL, lists the rows, and each then has one = 1. Padding must have zero weights. */
+    void (*accumulate)(const mnig_tile *tile, int n, const int32_t *index, const double *centre,
+                       const mnig_weights *w, double *sums);
+    /* Move a column's piled cells to their centres, and write each cell's extra variance. */
+    void (*spread)(const mnig_lookup *lookup, double *column, int n, double *extra);
     /* GIG(lam, chi, psi) draws; NaN where the parameters give no distribution. */
     void (*gig)(mnig_stream *stream, int n, const double *lam, const double *chi,
                 const double *psi, double *out);

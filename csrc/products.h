@@ -67,7 +67,7 @@ INLINE void add_pair(double **sums, vd wa, vd a, vd wb, vd b)
     *sums += MNIG_MAX_LANES;
 }
 
-INLINE void accumulate(const double *y, const int d, int n, const int32_t *index,
+INLINE void accumulate(const double *y, const int d, int piled, int n, const int32_t *index,
                        const double *centre, const mnig_weights *w, double *sums)
 {
     const vd one = splat(1);
@@ -88,13 +88,16 @@ INLINE void accumulate(const double *y, const int d, int n, const int32_t *index
             const vd ja = ia * a[j], jb = ib * b[j];
             UNROLL for (int k = 0; k <= j; k++) add_pair(&s, ja, a[k], jb, b[k]);
         }
+        for (const double *extra = y + d * MNIG_STRIDE; extra < y + (d + piled) * MNIG_STRIDE;
+             extra += MNIG_STRIDE)
+            add_pair(&s, ia, fetch(extra, index, i), ib, fetch(extra, index, i + LANES));
     }
 }
 
-static void accumulate_kernel(const double *y, int d, int n, const int32_t *index,
+static void accumulate_kernel(const mnig_tile *tile, int n, const int32_t *index,
                               const double *centre, const mnig_weights *w, double *sums)
 {
-#define CALL(D) accumulate(y, D, n, index, centre, w, sums)
-    FOR_DIMENSION(d, CALL)
+#define CALL(D) accumulate(tile->y, D, tile->piled, n, index, centre, w, sums)
+    FOR_DIMENSION(tile->d, CALL)
 #undef CALL
 }

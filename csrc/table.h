@@ -5,8 +5,11 @@
 #include "elementary.h"
 
 #include "bessel.h"
+#include "piles.h"
 #include "products.h"
 #include "uniform.h"
+
+#include "margin.h"
 
 #include "density.h"
 #include "gig.h"
@@ -23,5 +26,6 @@ static const mnig_kernels table = {
     .draw_latent = draw_latent_kernel,
     .expect_latent = expect_latent_kernel,
     .accumulate = accumulate_kernel,
+    .spread = spread_kernel,
     .gig = gig_kernel,
 };

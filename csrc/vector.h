@@ -28,6 +28,7 @@ typedef int32_t vi __attribute__((vector_size(4 * LANES)));
 #define KEEP_IN_MEMORY __asm__("" ::: "memory")
 INLINE vu less(vd a, vd b) { return (vu)(a < b); }
 INLINE vu equal(vd a, vd b) { return (vu)(a == b); }
+INLINE vi truncated(vd a) { return __builtin_convertvector(a, vi); }
 #else
 typedef double vd;
 typedef uint64_t vu;
@@ -38,6 +39,7 @@ typedef int32_t vi;
 #define KEEP_IN_MEMORY
 INLINE vu less(vd a, vd b) { return a < b ? UINT64_MAX : 0; }
 INLINE vu equal(vd a, vd b) { return a == b ? UINT64_MAX : 0; }
+INLINE vi truncated(vd a) { return (vi)a; }
 #endif
 
 #define EACH_VECTOR(i, n) for (int i = 0; i < padded(n); i += LANES)

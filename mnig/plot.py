@@ -44,7 +44,7 @@ class _Points:
 
     def __init__(self, fit: Fit, X: Any, labels: Any) -> None:
         self.model, d = fit.model, fit.model.mu.shape[1]
-        table = as_table(X, fit._study.names, d)
+        table = as_table(X, fit._study.names, d, fit._study.missing)
         self.names = list(as_text(table.names) or fit.columns or (f"x{j}" for j in range(d)))
         rows = table.spread_rows(_MOST_POINTS)
         self.values = table.take(rows).values
@@ -68,8 +68,9 @@ class _Points:
 
     def limits(self, j: int) -> tuple[float, float]:
         """The range of a column, without strays so far out that they would hide the clusters."""
-        column = self.values[:, j]
-        groups = [column[self.labels == cluster] for cluster in self.clusters]
+        seen = ~np.isnan(self.values[:, j])
+        column = self.values[seen, j]
+        groups = [column[self.labels[seen] == cluster] for cluster in self.clusters]
         ends = [np.quantile(rows, [0.02, 0.98]) for rows in groups if len(rows) >= 10]
         low, high = np.min(ends or column), np.max(ends or column)
         near = column[np.abs(column - (low + high) / 2) <= 2 * (high - low)]
@@ -106,7 +107,7 @@ class _Points:
 
     def histogram(self, ax: Any, j: int) -> None:
         edges = np.linspace(*self.limits(j), int(np.clip(len(self.values) ** 0.5 * 1.5, 10, 80)))
-        unit = 1 / (len(self.values) * (edges[1] - edges[0]))
+        unit = 1 / (np.isfinite(self.values[:, j]).sum() * (edges[1] - edges[0]))
         below = np.zeros(len(edges) - 1)
         for cluster, style in self.styles():
             top = below + unit * np.histogram(self.values[self.labels == cluster, j], edges)[0]

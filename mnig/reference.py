@@ -4,7 +4,7 @@ This is the specification that the compiled core is tested against, and the base
 benchmarks. It covers the paper's model, takes the data as given, and checks nothing.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -41,13 +41,13 @@ def _log_scaled_bessel(d: int, x: Array) -> Array:
 
 
 def _density(
-    y: Array, mu: Array, beta: Array, gamma: float, delta: float, dispersion: Array, H: Array
+    y: Array, mu: Array, beta: Array, gamma: float, delta: float, dispersion: Array, tie: Any = 0
 ) -> tuple[Array, Array, float]:
-    """Return the log density, q^2 and alpha^2."""
+    """Return the log density, q^2 and alpha^2; `tie` is added to q^2."""
     d, factor = len(mu), np.linalg.cholesky(dispersion)
     root, centred = np.linalg.inv(factor), y - mu
     z = centred @ root.T
-    q2 = delta**2 + np.einsum("ij,ij->i", z, z) + np.trace(root @ H @ root.T)
+    q2 = delta**2 + np.einsum("ij,ij->i", z, z) + tie
     alpha2 = gamma**2 + beta @ dispersion @ beta
     x = np.sqrt(alpha2 * q2)
     constant = np.log(2 * delta) + delta * gamma - np.log(np.diag(factor)).sum()
@@ -55,11 +55,45 @@ def _density(
     return constant + power + centred @ beta - x + _log_scaled_bessel(d, x), q2, alpha2
 
 
+def _patterns(y: Array) -> list[tuple[Any, Any]]:
+    """The rows that have each set of observed columns, with those columns."""
+    if not np.isnan(y).any():
+        return [(slice(None), np.ones(y.shape[1], bool))]
+    seen, which = np.unique(~np.isnan(y), axis=0, return_inverse=True)
+    return [(np.flatnonzero(which == k), columns) for k, columns in enumerate(seen)]
+
+
+def _margins(y: Array, part: tuple[Any, ...], tie: Any = 0) -> Array:
+    """`_density` of each row's observed cells, as (3, n). A margin of an MNIG is MNIG."""
+    mu, beta, gamma, delta, dispersion = part
+    out, tie = np.empty((3, len(y))), np.broadcast_to(tie, len(y))
+    for rows, seen in _patterns(y):
+        own = dispersion[np.ix_(seen, seen)]
+        margin = mu[seen], np.linalg.solve(own, (dispersion @ beta)[seen]), gamma, delta, own
+        cells = y if seen.all() and len(y[rows]) == len(y) else y[rows][:, seen]
+        out[0, rows], out[1, rows], out[2, rows] = _density(cells, *margin, tie[rows])
+    return out
+
+
+def _completed(y: Array, u: Array, part: tuple[Any, ...], rng: np.random.Generator) -> Array:
+    """The rows with their missing cells drawn from the normal conditional."""
+    mu, beta, _, _, dispersion = part
+    for rows, seen in _patterns(y):
+        if not seen.all():
+            mean = mu + np.outer(u[rows], dispersion @ beta)
+            slope = np.linalg.solve(dispersion[np.ix_(seen, seen)], dispersion[np.ix_(seen, ~seen)])
+            spread = dispersion[np.ix_(~seen, ~seen)] - dispersion[np.ix_(~seen, seen)] @ slope
+            noise = rng.standard_normal((len(mean), len(spread))) @ np.linalg.cholesky(spread).T
+            centre = mean[:, ~seen] + (y[rows] - mean)[:, seen] @ slope
+            y[np.ix_(rows, ~seen)] = centre + np.sqrt(u[rows, None]) * noise
+    return y
+
+
 def logpdf(
     y: Array, mu: Array, beta: Array, gamma: float, delta: float, dispersion: Array
 ) -> Array:
-    """The MNIG log density of each row of y."""
-    return _density(y, mu, beta, gamma, delta, dispersion, np.zeros_like(dispersion))[0]
+    """The MNIG log density of each row of y, or of its cells that are not NaN."""
+    return _margins(y, (mu, beta, gamma, delta, dispersion))[0]
 
 
 def gig(lam: float, chi: Array, psi: Array, rng: np.random.Generator) -> Array:
@@ -135,33 +169,43 @@ def sweep(
     rng: np.random.Generator,
     *,
     smoothing: Array | None = None,
+    variances: Array | None = None,
     paper: bool = False,
 ) -> tuple[State, float]:
     """One Gibbs sweep. Returns the new state and the log-likelihood of the old one.
 
-    y is taken to be whitened, and `smoothing` is the ties' H. With `paper`, u comes from the
-    continued fraction and the dispersion from its MGIG, in place of the blocked step.
+    y is taken to be whitened, with NaN where a cell is missing. `smoothing` is an H for every
+    row, and `variances`, (n, d), adds a diagonal H of each row's own. With `paper`, u comes from
+    the continued fraction and the dispersion from its MGIG, in place of the blocked step.
     """
     (n, d), count = y.shape, len(state.weights)
     H = np.zeros((d, d)) if smoothing is None else smoothing
     df, h, kappa_b = prior.df or d + 2, prior.scale_df or d + 1, prior.kappa_b or 0.5
 
-    # The pass: z with u integrated out, then u given z.
-    terms = [_density(y, *part, H) for part in zip(*state[1:6], strict=True)]  # type: ignore[call-arg]
-    logs, q2, alpha2 = (np.array(values) for values in zip(*terms, strict=True))
+    # The pass: z with u integrated out, then u given z. Missing cells follow below.
+    components = list(zip(*state[1:6], strict=True))
+    terms = []
+    for part in components:
+        precision = np.linalg.inv(part[4])
+        own = 0 if variances is None else variances @ np.diag(precision)
+        terms.append(_margins(y, part, np.sum(precision * H) + own))
+    logs, q2, alpha2 = np.stack(terms, axis=1)
     logs += np.log(state.weights)[:, None]
     top = logs.max(axis=0)
     cumulative = np.cumsum(np.exp(logs - top), axis=0)
     loglik = float(np.sum(top + np.log(cumulative[-1])))
     z = (cumulative[:-1] < rng.random(n) * cumulative[-1]).sum(axis=0)
     draw = gig_continued_fraction if paper else gig
-    u = draw(-(d + 1) / 2, q2[z, np.arange(n)], alpha2[z], rng)
+    u, chi, psi = np.empty(n), q2[z, np.arange(n)], alpha2[z, np.arange(n)]
+    for rows, seen in _patterns(y):
+        u[rows] = draw(-(seen.sum() + 1) / 2, chi[rows], psi[rows], rng)
 
     # The update of each component.
     parts = []
     for g in range(count):
         members = np.flatnonzero(z == g)
-        rows, ug, N = y.take(members, axis=0), u[members], len(members)
+        ug, N = u[members], len(members)
+        rows = _completed(y.take(members, axis=0), ug, components[g], rng)
         inverse = 1 / ug
         A0, A3, A4 = prior.a0 + N, prior.a3 + ug.sum() / 2, prior.a4 + inverse.sum() / 2
         gamma = 0.0
@@ -173,6 +217,8 @@ def sweep(
         T = np.stack([inverse, np.ones(N)]) @ rows
         M = np.linalg.solve(K, T)
         B = state.scale + (rows.T * inverse) @ rows + H * inverse.sum()
+        if variances is not None:
+            B += np.diag(inverse @ variances[members])
         Delta = state.dispersion[g]
         if not paper:
             Delta = np.linalg.inv(wishart(df + N, np.linalg.inv(B - T.T @ M), rng))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mnig._api.fit import fit
 from mnig._base.checks import Array, integer, require
-from mnig._data.convert import refuse_mask
+from mnig._data.convert import unmasked
 from mnig._data.frames import as_frame
 from mnig._model.prior import Prior
 
@@ -38,6 +38,8 @@ class MNIGMixture(DensityMixin, BaseEstimator):
         The draws of each chain.
     """
 
+    missing = "raise"  # for pickles from before this option
+
     def __init__(
         self,
         n_components: Any = 1,
@@ -53,6 +55,7 @@ class MNIGMixture(DensityMixin, BaseEstimator):
         init: Any = "search",
         relabel: str = "pivot",
         prior: Prior | None = None,
+        missing: str = "raise",
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
@@ -68,8 +71,14 @@ class MNIGMixture(DensityMixin, BaseEstimator):
         self.init = init
         self.relabel = relabel
         self.prior = prior
+        self.missing = missing
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing == "model"
+        return tags
 
     def _seed(self) -> Any:
         if isinstance(self.random_state, int | np.integer | np.random.Generator):
@@ -111,8 +120,8 @@ class MNIGMixture(DensityMixin, BaseEstimator):
 
     def _validated(self, X: Any, **checks: Any) -> Any:
         """scikit-learn's checks, without losing a mask or the columns' labels."""
-        array = validate_data(self, X, dtype=[np.float64, np.float32], **checks)
-        refuse_mask(X)
+        X, dtypes = unmasked(X, self.missing == "model"), [np.float64, np.float32]
+        array = validate_data(self, X, dtype=dtypes, ensure_all_finite="allow-nan", **checks)
         frame = as_frame(X)
         return array if frame is None else pd.DataFrame(array, columns=frame.columns, copy=False)
 

@@ -1,5 +1,7 @@
 """The compiled sampler with nothing around it, on parameters held as a dict of arrays."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mnig._core.chain import Sampler
@@ -8,6 +10,8 @@ from mnig._core.row_pass import RowPass
 from mnig._core.rows import Rows
 from mnig._core.update import Model
 from mnig._data.block import Block
+from mnig._data.cells import Cells
+from mnig._data.whitening import Frame
 from mnig._model.layout import Parts
 
 GO_ON = np.zeros(1, np.uint8)
@@ -27,8 +31,24 @@ def unpack(states, d):
     return theta | {"dispersion": parts.dispersion, "scale": scale}
 
 
+STEP, BANDS = 0.3, [(-1.0, -0.2, 0.4), (0.5, 2.0, 0.8)]  # from, to, spread
+
+
+def variances(y):
+    """Those of the cells of `banded`."""
+    return STEP**2 / 12 + sum(((low <= y) & (y <= high)) * s**2 for low, high, s in BANDS)
+
+
+def banded(d, widths=1.0):
+    """A plain frame in which every column is rounded, and has wider cells within two bands."""
+    low, high, spread = np.tile(np.transpose(BANDS), d)
+    cells = replace(Cells.none(d), column=np.repeat(np.arange(d), 2), low=low, high=high)
+    cells = replace(cells, shift=0 * low, spread=widths * spread)
+    return replace(Frame.plain(d), smoothing=STEP**2 / 12 * np.eye(d), cells=cells)
+
+
 def row_pass(y, target):
-    return RowPass(Rows(Block(y), target.frame), target.count, 4096, GO_ON)
+    return RowPass(Rows(Block(y, bool(np.isnan(y).any())), target.frame), target.count, 4096, GO_ON)
 
 
 def marginal(y, target):

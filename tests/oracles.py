@@ -96,8 +96,13 @@ def prior_draws(prior, key, d, size, rng):
     }
 
 
-def data_draws(theta, n, rng):
-    """Draw n rows for each set of parameters: (set, row, column)."""
+def data_draws(theta, n, rng, variances=None):
+    """Draw n rows for each set of parameters: (set, row, column).
+
+    `variances` gives the cells' H as a function of the rows. The smoothed likelihood is then the
+    density of a row that is kept with probability exp(-tr(Delta^-1 H)/2u), and there follows
+    whether each row was.
+    """
     size, _, d = theta["mu"].shape
     z = (rng.random((size, n, 1)) > np.cumsum(theta["weights"], axis=1)[:, None, :-1]).sum(axis=2)
     pick = np.arange(size)[:, None], z
@@ -105,4 +110,24 @@ def data_draws(theta, n, rng):
     u = rng.wald(delta / gamma, delta**2)[..., None]
     factor = np.linalg.cholesky(theta["dispersion"])[pick]
     noise = np.einsum("snjk,snk->snj", factor, rng.normal(size=(size, n, d)))
-    return theta["mu"][pick] + u * theta["b"][pick] + np.sqrt(u) * noise
+    y = theta["mu"][pick] + u * theta["b"][pick] + np.sqrt(u) * noise
+    if variances is None:
+        return y
+    precision = np.diagonal(np.linalg.inv(theta["dispersion"]), 0, 2, 3)[pick]
+    return y, rng.exponential(size=(size, n)) > (variances(y) * precision / u).sum(axis=2) / 2
+
+
+def recorded_draws(prior, key, d, size, n, rng, hidden, variances):
+    """Draw parameters with n rows each, of which a share of the cells is `hidden`, and the rest
+    have `variances`. These are the draws of the prior and the data in which every row is kept."""
+    found = []
+    while sum(len(y) for _, y in found) < size:
+        theta, gaps = (
+            prior_draws(prior, key, d, 4 * size, rng),
+            rng.random((4 * size, n, d)) < hidden,
+        )
+        y, kept = data_draws(theta, n, rng, lambda y, gaps=gaps: variances(y) * ~gaps)
+        kept = kept.all(axis=1)
+        found.append(({k: v[kept] for k, v in theta.items()}, np.where(gaps, np.nan, y)[kept]))
+    theta = {k: np.concatenate([own[k] for own, _ in found])[:size] for k in theta}
+    return theta, np.concatenate([y for _, y in found])[:size]

@@ -12,12 +12,13 @@ import numpy as np
 
 from mnig._api.result import Fit, require_room
 from mnig._base import checks
-from mnig._base.checks import Array, ConvergenceWarning, DataWarning, choice, integer
+from mnig._base.checks import Array, ConvergenceWarning, choice, integer
 from mnig._base.threads import count_threads
 from mnig._data.convert import as_table
+from mnig._data.table import Table
 from mnig._io.checkpoint import Checkpoint
 from mnig._model.criteria import CRITERIA
-from mnig._model.families import STRUCTURES
+from mnig._model.families import FAMILIES, STRUCTURES
 from mnig._model.prior import Prior
 from mnig._model.target import Key
 from mnig._posterior.agreement import label_codes
@@ -45,6 +46,7 @@ def fit(
     criterion: str = "bic",
     structure: str = "full",
     skew: bool | str = True,
+    missing: str = "raise",
     n_jobs: int | None = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -84,6 +86,9 @@ def fit(
         A dispersion for each component, one for all, diagonal ones, or the best of these.
     skew : {True, False, "auto"}
         False sets beta to 0; "auto" tries both.
+    missing : {"raise", "model"}
+        "model" takes NaN, NA, None, null and masked cells to be missing at random, here and in
+        whatever the fit is later given.
     n_jobs : int, optional
         Threads; -1, the default, is every core, and -2 all but one. It does not affect the draws.
     executor : concurrent.futures.Executor, optional
@@ -104,8 +109,6 @@ def fit(
     -----
     ConvergenceWarning
         If its chains have not converged.
-    DataWarning
-        If a column is clipped or a row is repeated many times.
     """
     chains = integer("chains", chains, 1, checks.MAX_CHAINS)
     warmup = None if warmup is None else integer("warmup", warmup, 0)
@@ -116,6 +119,7 @@ def fit(
     choice("criterion", criterion, CRITERIA)
     choice("structure", structure, (*STRUCTURES, "auto"))
     choice("skew", skew, (True, False, "auto"))
+    allowed = choice("missing", missing, ("raise", "model")) == "model"
     threads = count_threads(n_jobs)
     prior = Prior() if prior is None else prior
     if not isinstance(prior, Prior):
@@ -128,28 +132,40 @@ def fit(
     entropy = int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
 
     counts = _counts(n_components)
-    table = as_table(X)
+    table = as_table(X, missing=allowed)
     if isinstance(init, str):
         choice("init", init, ("search", "kmeans"))
     else:
         init, counts = _start_labels(init, counts, chains, table.n)
     longest = max(draws or MIN_DRAWS, max_draws or 0, warmup or 0)
     require_room(chains, longest, counts or range(1, DEFAULT_COMPONENTS + 1), table.d)
-    problem = Problem(table, prior, counts, threads, () if isinstance(init, str) else init)
-    most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // (table.d + 1)))
-    structures = STRUCTURES if structure == "auto" else (structure,)
+    structures, notes = _structures(structure, table)
+    families = [FAMILIES[name] for name in structures]
+    whitened = not all(family.keeps_axes for family in families)
+    problem = Problem(table, prior, threads, whitened, () if isinstance(init, str) else init)
+    if counts and counts[0] > problem.distinct:
+        raise ValueError(f"{problem.too_few_rows(counts[0])}. Ask for fewer components.")
+    least = max(family.least_rows(table.d) for family in families)
+    most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // least))
     skews = (True, False) if skew == "auto" else (bool(skew),)
     keys = [Key(*key) for key in product(counts or range(1, most + 1), structures, skews)]
 
-    notes, fingerprint = problem.warnings(), table.fingerprint(threads)
+    notes, fingerprint = notes + problem.notes, table.fingerprint(threads)
     study = Study(
-        table.n, table.d, table.names, fingerprint, criterion, relabel, n_jobs, table, notes
+        table.n,
+        table.d,
+        table.names,
+        fingerprint,
+        criterion,
+        relabel,
+        n_jobs,
+        table,
+        notes,
+        allowed,
     )
     for key in keys:
         if key.n_components > problem.distinct:
             study.skipped[key] = f"failed: {problem.too_few_rows(key.n_components)}"
-    for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
 
     options, record = Options(chains, warmup, draws, max_draws, sampler, init), None
     if checkpoint is not None:
@@ -180,6 +196,19 @@ def fit(
     if trouble:
         warnings.warn(trouble, ConvergenceWarning, stacklevel=2)
     return Fit(study, best)
+
+
+def _structures(structure: str, table: Table) -> tuple[tuple[str, ...], list[str]]:
+    """Those asked for that the table's shape allows, and a note if that is not all."""
+    asked = STRUCTURES if structure == "auto" else (structure,)
+    possible = tuple(name for name in asked if table.n > table.d or FAMILIES[name].keeps_axes)
+    if not possible or table.n == 1:
+        raise ValueError(
+            f"X must have more rows than columns, but has {table.n} and {table.d}. Add rows or "
+            "drop columns" + ', or pass structure="diag"' * (table.n > 1) + "."
+        )
+    note = f"With no more rows than columns, only {' and '.join(possible)} could be tried."
+    return possible, [note] * (possible != asked)
 
 
 def _counts(n_components: Any) -> list[int]:

@@ -131,7 +131,7 @@ class Fit(Assigner):
     @property
     def model(self) -> Mixture:
         """The point estimate, in the data's units."""
-        return self._posterior.mixture(self._study.names)
+        return self._posterior.mixture(self._study.names, self._study.missing)
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -143,7 +143,7 @@ class Fit(Assigner):
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at the point estimate, smoothed by the guard for ties."""
+        """The log-likelihood at the point estimate, with tied values read as intervals."""
         return self._candidate.loglik
 
     @property
@@ -169,9 +169,8 @@ class Fit(Assigner):
 
     def logpdf(self, X: Any) -> Any:
         """The log density of each row under the point estimate, `model`."""
-        frame = self._posterior.target.frame
-        plain = replace(frame, smoothing=np.zeros_like(frame.smoothing))
-        predictor = Predictor(plain, self._posterior.estimate[None], self.n_components)
+        frame = self._posterior.target.frame.exact()
+        predictor = Predictor(frame, self._posterior.estimate[None], self.n_components)
         return self._of_new_rows("log_density", predictor, X)
 
     @property

@@ -79,17 +79,50 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="delimited text, .xlsx, .parquet, .npy or .fcs"
     )
-    add = parser.add_argument_group("reading and writing").add_argument
+    add = parser.add_argument_group("reading").add_argument
     add("--columns", metavar="A,B", help="names or positions from 1 (default: the numeric ones)")
-    add("--truth", metavar="COLUMN", help="known groups, to score the clusters by ARI")
-    add("--drop-missing", action="store_true", help="leave out rows with a missing value")
-    add("--output", metavar="OUT.csv", help="write the rows with their clusters and probabilities")
-    add("--plot", metavar="FIG.png", help="draw the clusters")
     add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: detected)")
     add("--encoding", help="such as cp1250 (default: detected)")
     add("--header-line", type=_whole, metavar="N", help="0 for no header (default: detected)")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_clusters(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("rows and results")
+    add: Any = group.add_mutually_exclusive_group().add_argument
+    add(
+        "--keep-missing",
+        action="store_const",
+        dest="missing",
+        const="keep",
+        help="model missing cells, as missing at random",
+    )
+    add(
+        "--drop-missing",
+        action="store_const",
+        dest="missing",
+        const="drop",
+        help="leave out rows with a missing value",
+    )
+    add = group.add_argument
+    add("--truth", metavar="COLUMN", help="known groups, to score the clusters by ARI")
+    add("--output", metavar="OUT.csv", help="write the rows with their clusters and probabilities")
+    add("--plot", metavar="FIG.png", help="draw the clusters")
+
+
+def _add_impute(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fit", metavar="FIT.npz", nargs="?", help="a saved fit (default: fit FILE itself)")
+    _add_table(parser)
+    add("--output", metavar="OUT.csv", help="default: standard output")
+    add("--draws", type=_whole, metavar="K", help="K completed copies (default: posterior means)")
+    add(
+        "--components", dest="n_components", type=_components, metavar="1-5", help="without FIT.npz"
+    )
+    add("--seed", dest="rng", type=_whole, metavar="N", help="for a repeatable result")
+    add("--keep-missing", action="store_true", help=argparse.SUPPRESS)  # it always does
+    parser.set_defaults(missing="keep", truth=None, plot=None, json=False)
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -122,10 +155,12 @@ def parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="cluster the rows of a file")
     predict = commands.add_parser("predict", help="assign rows to a saved fit's clusters")
     summary = commands.add_parser("summary", help="report a saved fit and its parameters")
+    _add_impute(commands.add_parser("impute", help="fill in the missing cells of a file"))
     for command in (predict, summary):
         command.add_argument("fit", metavar="FIT.npz", help="written by `mnig fit --save`")
     for command in (fit, predict):
         _add_table(command)
+        _add_clusters(command)
     _add_model(fit)
     summary.add_argument("--level", type=float, default=0.95, help="of the credible intervals")
     for command in (fit, predict, summary):

@@ -9,6 +9,7 @@ import numpy as np
 
 import mnig
 from mnig._base.checks import Array
+from mnig._data.rank import redundant_columns
 from mnig._io.sheet import Sheet
 
 
@@ -31,17 +32,28 @@ class Chosen:
         if dropped:
             first = self.sheet.where(int(self.complete.argmin()))
             lines.append(f"Rows dropped for missing values: {dropped:,}, the first at {first}")
-        data = {"rows": len(self.X), "dropped": dropped, "left_out": left_out}
+        gaps = int(self.X.isna().sum().sum())
+        if gaps:
+            lines.append(f"Missing cells, which are modelled: {gaps:,}")
+        data = {"missing": gaps, "rows": len(self.X), "dropped": dropped, "left_out": left_out}
         return ["\n".join(lines + self.sheet.notes)], data | {"input_notes": self.sheet.notes}
 
 
 def _check_for_totals(sheet: Sheet, X: Array, complete: Array) -> None:
     if sheet.lines is None or len(X) <= 10:
         return
+    X = np.nan_to_num(X)
     stands_out = (np.abs(X[-1]) > np.abs(X[:-1]).max(axis=0)).any()
     if stands_out and np.allclose(X[-1], X[:-1].sum(axis=0), rtol=1e-4, atol=0):
         last = sheet.where(int(np.flatnonzero(complete)[-1]))
         raise ValueError(f"{last} is the sum of the rows above it. Remove that row of totals.")
+
+
+def _redundant(sheet: Sheet, used: list[int], cofactor: float | None) -> dict[int, str]:
+    """The columns that add nothing to the others; none if that would leave nothing to fit."""
+    X = sheet.matrix(used, "keep")[0]
+    found = redundant_columns(np.arcsinh(X / cofactor) if cofactor else X)
+    return {used[k]: why for k, why in found.items() if len(found) < len(used)}
 
 
 def choose(sheet: Sheet, args: Namespace, fit: mnig.Fit | None, cofactor: float | None) -> Chosen:
@@ -69,6 +81,9 @@ def choose(sheet: Sheet, args: Namespace, fit: mnig.Fit | None, cofactor: float 
                     )
     if wanted is None:
         used, left_out = sheet.measurements(reserved)
+        if fit is None:
+            left_out |= _redundant(sheet, used, cofactor)
+            used = [j for j in used if j not in left_out]
     else:
         used = [sheet.find(name) for name in wanted]
         if not used or len(set(used)) < len(used):
@@ -90,7 +105,9 @@ def choose(sheet: Sheet, args: Namespace, fit: mnig.Fit | None, cofactor: float 
             used = [found[0] for found in own]
         names = list(fit.columns or names)
 
-    X, complete = sheet.matrix(used, args.drop_missing)
+    X, complete = sheet.matrix(
+        used, args.missing or ("keep" if fit and fit._study.missing else "raise")
+    )
     _check_for_totals(sheet, X, complete)
     if cofactor:
         X = np.arcsinh(X / cofactor)

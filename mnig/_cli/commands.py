@@ -1,4 +1,4 @@
-"""`mnig fit`, `mnig predict` and `mnig summary`."""
+"""`mnig fit`, `predict`, `impute` and `summary`."""
 
 import io
 import json
@@ -6,10 +6,11 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mnig._cli import arguments
 from mnig._cli.choosing import Chosen, choose
 from mnig._io import reading, writing
 from mnig._io.files import replacing, require_writable
+from mnig._io.sheet import Sheet
 
 Result = tuple[list[str], dict[str, Any]]  # paragraphs for a person, and the same for a script
 
@@ -74,6 +76,23 @@ def _records(table: Any) -> list[dict[str, Any]]:
     return json.loads(table.to_json(orient="records", double_precision=15))
 
 
+@contextmanager
+def _output(args: Namespace, sheet: Sheet) -> Iterator[IO[str]]:
+    if not args.output:
+        yield sys.stdout
+        return
+    with replacing(args.output) as file:
+        encoding = "utf-8-sig" if writing.needs_mark(sheet) else "utf-8"
+        yield (text := io.TextIOWrapper(file, encoding, newline=""))
+        text.detach()
+
+
+def _quietly_fit(X: Any, **options: Any) -> mnig.Fit:
+    with warnings.catch_warnings():  # the report repeats them
+        warnings.simplefilter("ignore", mnig.ConvergenceWarning)
+        return mnig.fit(X, **{k: v for k, v in options.items() if v is not None})
+
+
 def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Result:
     """Label the rows, and write what was asked for."""
     sheet, X = chosen.sheet, chosen.X
@@ -81,14 +100,8 @@ def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Re
     if args.output or to_screen:
         probabilities = clusters.predict_proba(X)
         labels: Array = probabilities.argmax(axis=1)
-        if to_screen:
-            writing.write_table(sys.stdout, sheet, chosen.complete, probabilities)
-        else:
-            with replacing(args.output) as file:
-                encoding = "utf-8-sig" if writing.needs_mark(sheet) else "utf-8"
-                text = io.TextIOWrapper(file, encoding, newline="")
-                writing.write_table(text, sheet, chosen.complete, probabilities)
-                text.detach()
+        with _output(args, sheet) as file:
+            writing.write_table(file, sheet, chosen.complete, probabilities)
     else:
         labels = clusters.labels if args.command == "fit" else clusters.predict(X)
 
@@ -109,8 +122,8 @@ def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Re
         else:
             figure.set_size_inches(2 + 1.8 * min(X.shape[1], 8), 1.2 + 1.8 * min(X.shape[1], 8))
             mnig.plot.pairs(fit, X, labels=labels, fig=figure)
-        with replacing(args.plot) as file:
-            figure.savefig(file, format=Path(args.plot).suffix[1:].lower(), dpi=150)
+        with replacing(args.plot) as picture:
+            figure.savefig(picture, format=Path(args.plot).suffix[1:].lower(), dpi=150)
     return ["\n".join(lines)], data
 
 
@@ -123,12 +136,8 @@ def _fit(args: Namespace) -> list[Result]:
     if not args.json:
         print(chosen.describe()[0][0], end="\n\n", flush=True)
     options = {name: getattr(args, name) for name in arguments.PASSED_ON}
-    with warnings.catch_warnings():  # the report repeats them
-        warnings.simplefilter("ignore", mnig.ConvergenceWarning)
-        warnings.simplefilter("ignore", mnig.DataWarning)
-        fit = mnig.fit(
-            chosen.X, init=chosen.init, **{k: v for k, v in options.items() if v is not None}
-        )
+    missing = "model" if args.missing == "keep" else "raise"
+    fit = _quietly_fit(chosen.X, init=chosen.init, missing=missing, **options)
     fit.metadata.update(arcsinh=cofactor, merge=args.merge, header=chosen.sheet.header is not None)
     if args.save:
         fit.save(args.save)
@@ -144,7 +153,28 @@ def _predict(args: Namespace) -> list[Result]:
     _check_paths(args)
     fit = mnig.load(args.fit)
     chosen = choose(reading.read(args), args, fit, fit.metadata.get("arcsinh"))
+    fit._study.missing |= args.missing == "keep"
     return [chosen.describe(), _assign(args, fit, _clusters(fit, args.merge), chosen)]
+
+
+def _impute(args: Namespace) -> list[Result]:
+    if args.draws == 0:
+        raise ValueError("--draws must be at least 1.")
+    if args.fit and args.n_components:
+        raise ValueError(f"--components is for a new fit, but {args.fit} is given. Leave one out.")
+    _check_paths(args)
+    fit = mnig.load(args.fit) if args.fit else None
+    cofactor = fit.metadata.get("arcsinh") if fit else None
+    chosen = choose(reading.read(args), args, fit, cofactor)
+    results = [chosen.describe()]
+    if fit is None:
+        fit = _quietly_fit(chosen.X, n_components=args.n_components, missing="model", rng=args.rng)
+        results.append(([str(fit)], {}))
+    copies = fit.impute(chosen.X.to_numpy(), args.draws, rng=args.rng).reshape(-1, *chosen.X.shape)
+    with _output(args, chosen.sheet) as file:
+        values = cofactor * np.sinh(copies) if cofactor else copies
+        writing.write_filled(file, chosen.sheet, chosen.used, values, args.draws is not None)
+    return results
 
 
 def _summary(args: Namespace) -> list[Result]:
@@ -160,11 +190,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        results = {"fit": _fit, "predict": _predict, "summary": _summary}[args.command](args)
+        commands = {"fit": _fit, "predict": _predict, "impute": _impute, "summary": _summary}
+        results = commands[args.command](args)
         if args.json:
             print(json.dumps({k: v for _, data in results for k, v in data.items()}, indent=2))
         else:
-            table_on_screen = args.command == "predict" and not args.output
+            table_on_screen = args.command in ("predict", "impute") and not args.output
             text = "\n\n".join(paragraph for paragraphs, _ in results for paragraph in paragraphs)
             print(text, file=sys.stderr if table_on_screen else sys.stdout)
         sys.stdout.flush()

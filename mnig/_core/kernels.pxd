@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, uint16_t, uint64_t
 
 
 cdef extern from "kernels.h" nogil:
@@ -13,10 +13,31 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Stream "mnig_stream":
         uint64_t word[4][MAX_LANES]
 
+    ctypedef struct Pile "mnig_pile":
+        double low, high, shift, variance
+
+    ctypedef struct Lookup "mnig_lookup":
+        int column, count, buckets
+        double scale
+        Pile *piles
+        uint16_t *first
+
+    ctypedef struct Tile "mnig_tile":
+        int d, n, piled, hidden
+        double *y
+        const int32_t *absent
+        const double *rounding
+        const double *log_unit
+        double *scratch
+
     ctypedef struct Density "mnig_density":
         const double *mu
         const double *rows
-        double delta, gamma, skew, alpha2, tie, log_scale
+        double delta, gamma, skew, alpha2, tie, log_scale, log_front
+        const double *piles
+        const double *axes_mu
+        const double *beta
+        const double *precision
 
     ctypedef struct Terms "mnig_terms":
         double exponent[STRIDE]
@@ -24,6 +45,7 @@ cdef extern from "kernels.h" nogil:
         double lower[STRIDE]
         double x[STRIDE]
         double inverse_x[STRIDE]
+        double alpha2[STRIDE]
 
     ctypedef struct Weights "mnig_weights":
         double one[STRIDE]
@@ -37,7 +59,7 @@ cdef extern from "kernels.h" nogil:
         void (*bessel)(int, int, Terms *) noexcept nogil
         void (*whiten)(double *, int, int, const double *, const double *) noexcept nogil
         double (*mixture)(
-            const double *, int, int, const Density *, int, bint, Terms *, double *, double *
+            const Tile *, const Density *, int, bint, Terms *, double *, double *
         ) noexcept nogil
         void (*draw_labels)(
             Stream *, const Terms *, int, int, const double *, int32_t *, int32_t *, double *
@@ -45,8 +67,9 @@ cdef extern from "kernels.h" nogil:
         void (*draw_latent)(Stream *, int, int, const double *, Weights *) noexcept nogil
         void (*expect_latent)(const Terms *, int, int, const double *, Weights *) noexcept nogil
         void (*accumulate)(
-            const double *, int, int, const int32_t *, const double *, const Weights *, double *
+            const Tile *, int, const int32_t *, const double *, const Weights *, double *
         ) noexcept nogil
+        void (*spread)(const Lookup *, double *, int, double *) noexcept nogil
         void (*gig)(
             Stream *, int, const double *, const double *, const double *, double *
         ) noexcept nogil

@@ -1,14 +1,18 @@
-from mnig._core.kernels cimport Arena, Density, Terms
+from mnig._core.axes cimport Axes
+from mnig._core.kernels cimport Arena, Density, Terms, Tile
 
 
 cdef class Densities:
     cdef Arena arena
     cdef int d, count
     cdef Py_ssize_t size
-    cdef const double[:, ::1] smoothing
+    cdef Axes axes
+    cdef bint incomplete  # whether rows may have missing cells
     cdef object states
     cdef Density *densities
-    cdef double *roots
+    cdef Py_ssize_t room  # for each density's arrays
+    cdef double *arrays
+    cdef double *work
 
     cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil
 
@@ -17,8 +21,7 @@ cdef class Likelihood:
     cdef Arena arena
     cdef Densities model
     cdef Terms *terms
-    cdef double *scratch
     cdef double *top
     cdef double *total
 
-    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot, bint ratios) noexcept nogil
+    cdef double evaluate(self, const Tile *tile, Py_ssize_t slot, bint ratios) noexcept nogil

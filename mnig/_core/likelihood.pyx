@@ -5,26 +5,38 @@ import numpy as np
 from libc.math cimport M_PI, log
 from libc.string cimport memcpy, memset
 
-from mnig._core.kernels cimport MAX_DIM, STRIDE, TILE, Arena, Density, Terms, active
+from mnig._core.axes cimport Axes
+from mnig._core.kernels cimport MAX_DIM, STRIDE, Arena, Density, Terms, Tile, active
 from mnig._core.layout cimport Part, aligned, part_of, require, state_size
-from mnig._core.linalg cimport log_determinant, multiply, rotate, trace_form
-from mnig._core.rows cimport Rows
+from mnig._core.linalg cimport (
+    add_gram,
+    add_scaled,
+    log_determinant,
+    multiply,
+    multiply_transposed,
+    rotate,
+    solve,
+    trace_form,
+)
+from mnig._core.rows cimport Rows, Tiles
 
 
 cdef class Densities:
     """`size` states of `count` components, arranged for the kernels. Threads may share them."""
 
-    def __init__(self, frame, int count, Py_ssize_t size):
-        self.smoothing, self.d = aligned(frame.smoothing), len(frame.origin)
-        require("smoothing", self.smoothing.size, self.d * self.d)
+    def __init__(self, Axes axes, int count, Py_ssize_t size, bint incomplete):
+        cdef int d = axes.d
+        self.axes, self.d, self.incomplete = axes, d, incomplete
         self.count, self.size, self.arena = count, size, Arena()
         self.densities = <Density *>self.arena.raw(size * count * sizeof(Density))
-        self.roots = self.arena.doubles(size * count * self.d * self.d)
+        self.room = d * d + axes.piled + incomplete * (2 * d + d * d)
+        self.arrays = self.arena.doubles(size * count * self.room)
+        self.work = self.arena.doubles(d * d)
 
     @staticmethod
-    def of(frame, draws, int count):
+    def of(frame, draws, int count, bint incomplete):
         cdef const double[:, ::1] states = aligned(draws)
-        cdef Densities self = Densities(frame, count, states.shape[0])
+        cdef Densities self = Densities(frame.axes, count, states.shape[0], incomplete)
         cdef Py_ssize_t s
         require("Each state", states.shape[1], state_size(self.d, count))
         self.states = states
@@ -43,19 +55,21 @@ cdef class Densities:
         for g in range(self.count):
             part = part_of(state, d, g)
             f = self.densities + slot * self.count + g
-            rows = self.roots + (slot * self.count + g) * d * d
+            rows = self.arrays + (slot * self.count + g) * self.room
             memcpy(rows, part.root, d * d * sizeof(double))
             f.mu, f.rows, f.delta, f.gamma = part.mu, rows, part.delta[0], part.gamma[0]
-            f.tie = trace_form(rows, &self.smoothing[0, 0], d)
-            f.log_scale = log(2 * part.weight[0] * f.delta) + log_determinant(rows, d)
+            f.tie = trace_form(rows, &self.axes.smoothing[0, 0], d)
+            f.log_front = log(2 * part.weight[0] * f.delta) + log_determinant(rows, d)
+            if part.weight[0] == 0:
+                f.log_front = -1e300
             multiply(rows, part.b, skew, d)
+            if self.incomplete or self.axes.piled:
+                prepare_axes(self, part, skew, f, rows + d * d)
             for j in range(d - 1):  # turn the skew onto the last axis
                 skew[j + 1] = rotate(rows + j * d, rows + (j + 1) * d, skew[j], skew[j + 1], j + 2)
             f.skew = skew[d - 1]
             f.alpha2 = f.gamma * f.gamma + f.skew * f.skew
-            f.log_scale += 0.5 * (d + 1) * log(f.alpha2 / (2 * M_PI))
-            if part.weight[0] == 0:
-                f.log_scale = -1e300
+            f.log_scale = f.log_front + 0.5 * (d + 1) * log(f.alpha2 / (2 * M_PI))
 
     def average(self, Rows rows, bint densities):
         """Average over the states, holding one tile of rows at a time.
@@ -64,40 +78,68 @@ cdef class Densities:
         the log of its mean density, and the mean and sample variance of its log density, each (n,).
         """
         require("Each row", rows.d, self.d)
-        cdef Py_ssize_t size = self.size, start = 0, s
+        if rows.incomplete and not self.incomplete:
+            raise ValueError("These densities were not prepared for missing cells.")
+        cdef Py_ssize_t size = self.size, s, at
+        cdef int count = self.count, n, i, g
         cdef Likelihood work = Likelihood(self)
-        cdef int count = self.count
+        cdef Tiles tiles = Tiles(rows)
         cdef double *logs = work.arena.doubles(densities * size * STRIDE)
         cdef double *shares = work.arena.doubles(count * STRIDE)
+        cdef double *summary = work.arena.doubles(3 * STRIDE)
         cdef double[:, ::1] probabilities = np.empty((rows.n, count))
         cdef double[:, ::1] moments = np.empty((3 * densities, rows.n))
-        cdef const double *y
-        cdef double *row
-        cdef int n, i, g
         with nogil:
-            while start < rows.n:
-                n = min(TILE, rows.n - start)
-                y = rows.tile(start, n, work.scratch)
+            tiles.open(0, rows.n)
+            while tiles.advance():
+                n = tiles.tile.n
                 memset(shares, 0, count * STRIDE * sizeof(double))
                 for s in range(size):
-                    work.evaluate(y, n, s, False)
-                    if densities:
-                        row = logs + s * STRIDE
-                        active().log(work.total, n, row)
-                        for i in range(n):
-                            row[i] += work.top[i]
-                    for i in range(n):
-                        work.total[i] = 1 / work.total[i]
-                    for g in range(count):
-                        for i in range(n):
-                            shares[g * STRIDE + i] += work.terms[g].mantissa[i] * work.total[i]
-                for i in range(n):
-                    for g in range(count):
-                        probabilities[start + i, g] = shares[g * STRIDE + i] / size
+                    work.evaluate(&tiles.tile, s, False)
+                    add_state(work, n, shares, logs + s * STRIDE if densities else NULL)
                 if densities:
-                    summarise(logs, size, n, work.top, work.total, &moments[0, start], rows.n)
-                start += n
+                    summarise(logs, size, n, work.top, work.total, summary, STRIDE)
+                for i in range(n):
+                    at = tiles.start + tiles.place[i]
+                    for g in range(count):
+                        probabilities[at, g] = shares[g * STRIDE + i] / size
+                    for g in range(3 * densities):
+                        moments[g, at] = summary[g * STRIDE + i]
         return (np.asarray(probabilities), *np.asarray(moments))
+
+
+cdef void prepare_axes(
+    Densities self, Part part, const double *skew, Density *f, double *piles
+) noexcept nogil:
+    """Write what widths and missing cells need, from `piles` on. `skew` is root b."""
+    cdef int d = self.d, j, k
+    cdef const double *turn = &self.axes.turn[0, 0]
+    cdef double *root = self.work  # in scaled axes
+    cdef double *mu = piles + self.axes.piled
+    memset(root, 0, d * d * sizeof(double))
+    for j in range(d):
+        for k in range(j + 1):
+            if part.root[j * d + k] != 0:
+                add_scaled(root + j * d, part.root[j * d + k], turn + k * d, k + 1)
+    f.piles = piles
+    for k in range(self.axes.piled):
+        piles[k] = 0
+        for j in range(d):
+            piles[k] += root[j * d + self.axes.lookups[k].column] ** 2
+    if not self.incomplete:
+        return
+    cdef double *beta = mu + d
+    cdef double *precision = beta + d
+    f.axes_mu, f.beta, f.precision = mu, beta, precision
+    memcpy(mu, part.mu, d * sizeof(double))
+    solve(turn, mu, d)
+    memcpy(beta, skew, d * sizeof(double))
+    multiply_transposed(root, beta, d)
+    memset(precision, 0, d * d * sizeof(double))
+    add_gram(precision, root, d)
+    for j in range(d):
+        for k in range(j):
+            precision[k * d + j] = precision[j * d + k]
 
 
 cdef class Likelihood:
@@ -106,17 +148,28 @@ cdef class Likelihood:
     def __init__(self, Densities model):
         self.model, self.arena = model, Arena()
         self.terms = <Terms *>self.arena.raw(model.count * sizeof(Terms))
-        self.scratch = self.arena.doubles(model.d * STRIDE)
         self.top = self.arena.doubles(STRIDE)
         self.total = self.arena.doubles(STRIDE)
 
-    cdef double evaluate(self, const double *y, int n, Py_ssize_t slot, bint ratios) noexcept nogil:
+    cdef double evaluate(self, const Tile *tile, Py_ssize_t slot, bint ratios) noexcept nogil:
         """Fill terms, top and total for a tile, and return its log-likelihood."""
-        cdef int d = self.model.d, count = self.model.count
+        cdef int count = self.model.count
         cdef const Density *densities = self.model.densities + slot * count
-        return active().mixture(
-            y, d, n, densities, count, ratios, self.terms, self.top, self.total
-        )
+        return active().mixture(tile, densities, count, ratios, self.terms, self.top, self.total)
+
+
+cdef void add_state(Likelihood work, int n, double *shares, double *logs) noexcept nogil:
+    """After `evaluate`: add the membership probabilities, and write the log densities if wanted."""
+    cdef int i, g
+    if logs != NULL:
+        active().log(work.total, n, logs)
+        for i in range(n):
+            logs[i] += work.top[i]
+    for i in range(n):
+        work.total[i] = 1 / work.total[i]
+    for g in range(work.model.count):
+        for i in range(n):
+            shares[g * STRIDE + i] += work.terms[g].mantissa[i] * work.total[i]
 
 
 cdef void summarise(

@@ -1,5 +1,6 @@
 # Small dense algebra on row-major d x d matrices. Triangular means lower triangular, with
 # zeros stored above the diagonal. Of a symmetric matrix only the lower triangle is used.
+# Cubic loops skip zeros, which makes them quadratic for a diagonal matrix.
 from libc.math cimport hypot, log, sqrt
 
 
@@ -28,7 +29,8 @@ cdef inline void add_gram(double *a, const double *w, int d) noexcept nogil:
     cdef int i, j
     for i in range(d):
         for j in range(i + 1):
-            add_scaled(a + j * d, w[i * d + j], w + i * d, j + 1)
+            if w[i * d + j] != 0:
+                add_scaled(a + j * d, w[i * d + j], w + i * d, j + 1)
 
 
 cdef inline void cholesky(double *a, int d) noexcept nogil:
@@ -104,5 +106,6 @@ cdef inline double trace_form(const double *w, const double *a, int d) noexcept 
     for i in range(d):
         row = w + i * d
         for j in range(i + 1):
-            total += row[j] * (2 * dot(a + j * d, row, j) + a[j * d + j] * row[j])
+            if row[j] != 0:
+                total += row[j] * (2 * dot(a + j * d, row, j) + a[j * d + j] * row[j])
     return total

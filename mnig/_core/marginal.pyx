@@ -28,7 +28,6 @@ from mnig._core.linalg cimport (
     log_determinant,
     multiply,
     multiply_transposed,
-    solve,
     trace_form,
 )
 from mnig._core.row_pass cimport EXPECT, Source
@@ -86,22 +85,16 @@ cdef class Marginal(Coordinates):
 
 cdef double scale_term(Marginal self, const double *state) noexcept nogil:
     """The part of the dispersions' prior that holds Lambda. Also finds E[Lambda | state]."""
-    cdef int d = self.model.d, g, j
+    cdef int d = self.model.d, g
     cdef double df = self.model.scale_df + self.model.groups * self.model.df, value = 0
     cdef double *factor = self.scatter
-    cdef double *inverse = self.work
     if self.model.fix_scale:
         memcpy(self.expected_scale, scale_of(state, d, self.model.count), d * d * sizeof(double))
         for g in range(self.model.groups):
             value += trace_form(part_of(state, d, g).root, self.expected_scale, d)
         return -0.5 * value
     self.model.scale_factor(state, factor)
-    memset(inverse, 0, d * d * sizeof(double))
-    for j in range(d):  # row j becomes column j of the factor's inverse
-        inverse[j * d + j] = 1
-        solve(factor, inverse + j * d, d)
-        for g in range(j + 1):
-            self.expected_scale[j * d + g] = df * dot(inverse + j * d, inverse + g * d, d)
+    self.model.shape.invert(factor, df, self.work, self.expected_scale)
     return -df * log_determinant(factor, d)
 
 

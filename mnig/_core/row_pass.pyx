@@ -7,35 +7,32 @@ alone, and block sums are added in order, so it does not matter who computes whi
 import numpy as np
 
 from libc.stdint cimport int32_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
+from mnig._core.gaps cimport Gaps
 from mnig._core.gig cimport draw_gig
 from mnig._core.kernels cimport (
-    MAX_LANES,
     PAD,
     STRIDE,
     TILE,
+    Density,
     Stream,
     Terms,
+    Tile,
     Weights,
     active,
     scramble,
     seed,
 )
-from mnig._core.layout cimport (
-    Sums,
-    aligned,
-    component_sums,
-    loglik_of,
-    require,
-    state_size,
-    sums_of,
-    sums_size,
-)
+from mnig._core.layout cimport aligned, loglik_of, require, state_size, sums_size
 from mnig._core.likelihood cimport Densities, Likelihood
 from mnig._core.linalg cimport add_scaled
-from mnig._core.rows cimport Rows
+from mnig._core.rows cimport Rows, Tiles
+from mnig._core.sums cimport Adder
 from mnig._core.variates cimport bitgen_t
+
+# Below this probability, a row with missing cells is left out of a component's expected sums.
+cdef double NEGLIGIBLE = 1e-12
 
 
 class Stopped(Exception):
@@ -57,7 +54,7 @@ cdef class Source:
         return np.asarray(out)
 
 
-# SplitMix64 as a NumPy bit generator, to give the continued fraction a block's own stream.
+# SplitMix64 as a NumPy bit generator, to give scalar draws a block's own stream.
 cdef uint64_t next_word(void *counter) noexcept nogil:
     (<uint64_t *>counter)[0] += 0x9e3779b97f4a7c15ULL
     return scramble((<uint64_t *>counter)[0])
@@ -71,124 +68,176 @@ cdef double next_fraction(void *counter) noexcept nogil:
     return (next_word(counter) >> 11) / 9007199254740992.0
 
 
-cdef inline double add_lanes(const double *lanes) noexcept nogil:
-    cdef double total = 0
-    cdef int k
-    for k in range(0, MAX_LANES, 2):
-        total += lanes[k] + lanes[k + 1]
-    return total
-
-
 cdef class RowPass(Source):
     """The pass over local rows, on the calling thread. Setting stop[0] interrupts it."""
 
     cdef Rows rows
+    cdef Tiles tiles
     cdef Likelihood likelihood
+    cdef Adder adder
+    cdef Gaps gaps
     cdef Py_ssize_t block_rows
     cdef const unsigned char[::1] stop
     cdef Weights *weights
-    cdef double *lanes
     cdef double *block
     cdef double *x
+    cdef double *completed  # a tile with its missing cells filled in
+    cdef double *filled  # where `fill` collects those cells; NULL otherwise
     cdef int32_t *members
     cdef int32_t *sizes
 
     def __init__(self, Rows rows, int count, Py_ssize_t block_rows, const unsigned char[::1] stop):
         if block_rows <= 0 or block_rows % TILE:
             raise ValueError(f"block_rows must be a multiple of {TILE}, but is {block_rows}.")
-        self.rows, self.d, self.count = rows, rows.d, count
+        self.rows, self.tiles, self.d, self.count = rows, Tiles(rows), rows.d, count
         self.block_rows, self.stop = block_rows, stop
-        self.likelihood = Likelihood(Densities(rows.frame, count, 1))
+        self.likelihood = Likelihood(Densities(rows.axes, count, 1, rows.incomplete))
+        self.adder = Adder(rows.axes, count, rows.incomplete)
         arena = self.likelihood.arena
         self.weights = <Weights *>arena.raw(sizeof(Weights))
-        self.lanes = arena.doubles(count * component_sums(self.d) * MAX_LANES)
         self.block = arena.doubles(sums_size(self.d, count))
         self.x = arena.doubles(STRIDE)
         self.members = <int32_t *>arena.raw(count * STRIDE * sizeof(int32_t))
         self.sizes = <int32_t *>arena.raw(count * sizeof(int32_t))
+        if rows.incomplete:
+            self.gaps, self.completed = Gaps(self.d), arena.doubles(2 * self.d * STRIDE)
 
-    cdef void add_drawn(
-        self, const double *y, int n, Stream *stream, bitgen_t *continued
-    ) noexcept nogil:
-        """Draw z with u integrated out, then u given z, and add each row to its component."""
+    cdef void add_drawn(self, Stream *stream, bitgen_t *scalar, bint continued) noexcept nogil:
+        """Draw z with u integrated out, then u, then any missing cells, and add each row to its
+        component."""
+        cdef Tile tile = self.tiles.tile
+        cdef const Density *f = self.likelihood.model.densities
         cdef const Terms *terms = self.likelihood.terms
         cdef Weights *w = self.weights
         cdef int32_t *members = self.members
         cdef int32_t *sizes = self.sizes
-        cdef int d = self.d, g, i
+        cdef int seen = tile.d - tile.hidden, g, i, k
+        cdef double u
         active().draw_labels(
-            stream, terms, self.count, n, self.likelihood.total, members, sizes, self.x
+            stream, terms, self.count, tile.n, self.likelihood.total, members, sizes, self.x
         )
-        if continued == NULL:
-            active().draw_latent(stream, d, n, self.x, w)
+        if seen and not continued:
+            active().draw_latent(stream, seen, tile.n, self.x, w)
         else:
-            for i in range(n):
-                w.u[i] = draw_gig(continued, -0.5 * (d + 1), self.x[i] * self.x[i], 1, True)
+            for i in range(tile.n):
+                w.u[i] = draw_gig(scalar, -0.5 * (seen + 1), self.x[i] * self.x[i], 1, continued)
                 w.inverse_u[i] = 1 / w.u[i]
+        if tile.hidden:
+            self.begin_completing()
+            for g in range(self.count):
+                for k in range(sizes[g]):
+                    i = members[g * STRIDE + k]
+                    u = w.u[i] / terms[g].alpha2[i]
+                    self.gaps.draw(&tile, i, f + g, u, scalar)
+                    self.complete(g, i, 1, u, 1 / u)
+            tile.y = self.whiten_completed()
         for g in range(self.count):
-            self.add(g, y, sizes[g], members + g * STRIDE)
+            self.adder.add(g, f + g, &tile, sizes[g], members + g * STRIDE, w)
 
-    cdef void add_expected(self, const double *y, int n) noexcept nogil:
+    cdef void add_expected(self) noexcept nogil:
+        cdef Tile tile = self.tiles.tile
+        cdef const Density *f = self.likelihood.model.densities
         cdef double *total = self.likelihood.total
-        cdef int g, i
-        for i in range(n):
+        cdef int seen = tile.d - tile.hidden, g, i
+        for i in range(tile.n):
             total[i] = 1 / total[i]
-        memset(total + n, 0, PAD * sizeof(double))
+        memset(total + tile.n, 0, PAD * sizeof(double))
         for g in range(self.count):
-            active().expect_latent(self.likelihood.terms + g, self.d, n, total, self.weights)
-            self.add(g, y, n, NULL)
+            active().expect_latent(self.likelihood.terms + g, seen, tile.n, total, self.weights)
+            if tile.hidden:
+                self.begin_completing()
+                for i in range(tile.n):
+                    self.expect_gaps(g, i)
+                tile.y = self.whiten_completed()
+            self.adder.add(g, f + g, &tile, tile.n, NULL, self.weights)
 
-    cdef inline void add(self, int g, const double *y, int n, const int32_t *index) noexcept nogil:
-        cdef double *lanes = self.lanes + g * component_sums(self.d) * MAX_LANES
-        active().accumulate(
-            y, self.d, n, index, self.likelihood.model.densities[g].mu, self.weights, lanes
-        )
+    cdef void expect_gaps(self, int g, int i) noexcept nogil:
+        """The row counts as complete at u = 1/E[1/u]. What that leaves out of the sums involves
+        only its missing cells, and the excess of E[u] over that u."""
+        cdef const Tile *tile = &self.tiles.tile
+        cdef const Density *f = self.likelihood.model.densities + g
+        cdef double alpha2 = self.likelihood.terms[g].alpha2[i], share = self.weights.one[i]
+        cdef double u = self.weights.u[i] / alpha2, inverse = self.weights.inverse_u[i] * alpha2
+        cdef double excess
+        cdef int a, j
+        if not share > NEGLIGIBLE:
+            self.weights.one[i] = self.weights.u[i] = self.weights.inverse_u[i] = 0
+            for a in range(tile.hidden):
+                self.completed[tile.absent[a * STRIDE + i] * STRIDE + i] = 0
+            return
+        excess = u - share * share / inverse
+        self.gaps.expect(tile, i, f, share / inverse)
+        self.gaps.add_spread(self.d, share, excess, self.adder.scatter_of(g))
+        self.complete(g, i, share, u, inverse)
+        for a in range(tile.hidden):
+            j = self.gaps.columns[a]
+            self.adder.shift_of(g)[j] += excess * self.gaps.drift[a]
+            if self.filled != NULL:
+                self.filled_row(i)[j] += excess * self.gaps.drift[a]
+
+    cdef inline double *filled_row(self, int i) noexcept nogil:
+        return self.filled + (self.tiles.start + self.tiles.place[i]) * self.d
+
+    cdef void begin_completing(self) noexcept nogil:
+        cdef int n = self.tiles.tile.n, j
+        for j in range(self.d + self.tiles.tile.piled):
+            memcpy(self.completed + j * STRIDE, self.tiles.tile.y + j * STRIDE, n * sizeof(double))
+            memset(self.completed + j * STRIDE + n, 0, PAD * sizeof(double))
+
+    cdef void complete(self, int g, int i, double share, double u, double inverse) noexcept nogil:
+        """Give row i the cells in `gaps`, and the weights of a complete row of component g."""
+        cdef const Density *f = self.likelihood.model.densities + g
+        cdef double value
+        cdef int a, j
+        self.weights.u[i], self.weights.inverse_u[i] = u * f.alpha2, inverse / f.alpha2
+        for a in range(self.gaps.hidden):
+            j = self.gaps.columns[a]
+            self.completed[j * STRIDE + i] = value = f.axes_mu[j] + self.gaps.values[a]
+            # The update gives every cell its column's rounding, but a missing one has none.
+            self.adder.scatter_of(g)[j * (self.d + 1)] -= inverse * self.tiles.tile.rounding[j]
+            if self.filled != NULL:
+                self.filled_row(i)[j] += share * value
+
+    cdef double *whiten_completed(self) noexcept nogil:
+        cdef const double *turn = &self.rows.axes.turn[0, 0]
+        active().whiten(self.completed, self.d, self.tiles.tile.n, &self.rows.axes.zeros[0], turn)
+        return self.completed
 
     cdef int run_block(
         self, Py_ssize_t start, Py_ssize_t number, Mode mode, uint64_t key, double *sums
     ) except -1 nogil:
-        cdef Py_ssize_t end = min(start + self.block_rows, self.rows.n)
         cdef uint64_t counter = scramble(key + number)
         cdef bitgen_t scalar = bitgen_t(
             &counter, next_word, next_half_word, next_fraction, next_word
         )
         cdef double loglik = 0
-        cdef const double *y
         cdef Stream stream
-        cdef int n
         seed(&stream, key, number)
-        memset(self.lanes, 0, self.count * component_sums(self.d) * MAX_LANES * sizeof(double))
-        while start < end:
+        self.adder.clear()
+        self.tiles.open(start, min(start + self.block_rows, self.rows.n))
+        while self.tiles.advance():
             if (<volatile unsigned char *>&self.stop[0])[0]:
                 raise Stopped
-            n = min(TILE, end - start)
-            y = self.rows.tile(start, n, self.likelihood.scratch)
-            loglik += self.likelihood.evaluate(y, n, 0, mode == EXPECT)
+            loglik += self.likelihood.evaluate(&self.tiles.tile, 0, mode == EXPECT)
             if mode == EXPECT:
-                self.add_expected(y, n)
+                self.add_expected()
             else:
-                self.add_drawn(y, n, &stream, &scalar if mode == DRAW_CONTINUED else NULL)
-            start += n
-        self.collect(sums)
+                self.add_drawn(&stream, &scalar, mode == DRAW_CONTINUED)
+        self.adder.collect(self.likelihood.model.densities, sums)
         loglik_of(sums, self.d, self.count)[0] = loglik
         return 0
 
-    cdef void collect(self, double *sums) noexcept nogil:
-        """Add up the lanes, and take u out of the kernels' unit of 1/alpha^2."""
-        cdef int d = self.d, g
-        cdef Py_ssize_t k
-        cdef double alpha2
-        cdef Sums own
-        for k in range(self.count * component_sums(d)):
-            sums[k] = add_lanes(self.lanes + k * MAX_LANES)
-        for g in range(self.count):
-            own, alpha2 = sums_of(sums, d, g), self.likelihood.model.densities[g].alpha2
-            own.u[0] /= alpha2
-            own.inverse[0] *= alpha2
-            for k in range(d):
-                own.weighted[k] *= alpha2
-            for k in range(d * (d + 1) // 2):
-                own.packed[k] *= alpha2
+    def fill(self, state, Mode mode, uint64_t key):
+        """Return a draw of each missing cell, or with EXPECT its mean, in the data's units.
+        Entries for the other cells mean nothing."""
+        cdef double[:, ::1] filled = np.zeros((self.rows.n, self.d))
+        self.filled = &filled[0, 0]
+        try:
+            self.sums(state, mode, key)
+        finally:
+            self.filled = NULL
+        axes = self.rows.axes
+        return np.add(axes.origin, np.add(axes.offset, np.multiply(filled, axes.unit)))
 
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil:
         cdef Py_ssize_t size = sums_size(self.d, self.count), number

@@ -7,4 +7,5 @@ DTYPES: tuple[np.dtype[Any], ...]
 class Rows:
     n: int
     d: int
+    incomplete: bool
     def __init__(self, block: Any, frame: Any, cache: bool = False) -> None: ...

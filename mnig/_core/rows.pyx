@@ -1,12 +1,12 @@
-"""Reading a user's array, where it lies, as whitened tiles."""
+"""Reading a user's array, where it lies, as tiles."""
 
 import numpy as np
 
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uintptr_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from mnig._core.kernels cimport MAX_DIM, PAD, STRIDE, TILE, Arena, active
-from mnig._core.layout cimport aligned, require
+from mnig._core.kernels cimport MAX_LANES, PAD, STRIDE, TILE, Arena, active
+from mnig._core.layout cimport require
 
 ctypedef fused number:
     double
@@ -32,43 +32,41 @@ cdef void read_column(
         out[i] = <double>value - origin
 
 
-cdef class Rows:
-    """The rows of a block as whitener ((x - origin) - offset).
+cdef void pad(double *columns, int width, int count) noexcept nogil:
+    cdef int i, j
+    for j in range(width):
+        for i in range(count, count + PAD):
+            columns[j * STRIDE + i] = columns[j * STRIDE]
 
-    `frame` supplies those three arrays. With `cache`, the tiles are computed once and kept.
-    """
+
+cdef class Rows:
+    """A block's rows, in a frame. With `cache`, complete rows are whitened once and kept."""
 
     def __init__(self, block, frame, bint cache=False):
-        cdef Py_ssize_t start
-        self.array = array = block.values
-        self.n, self.d = array.shape
-        if not 1 <= self.d <= MAX_DIM:
-            raise ValueError(f"Rows must have 1 to {MAX_DIM} columns, but have {self.d}.")
-        self.kind = DTYPES.index(array.dtype)
-        self.data = <const char *><uintptr_t>array.ctypes.data
-        self.row_stride, self.column_stride = array.strides
-        self.origin, self.offset = aligned(frame.origin), aligned(frame.offset)
-        self.whitener, self.frame = aligned(frame.whitener), frame
-        require("origin", self.origin.shape[0], self.d)
-        require("offset", self.offset.shape[0], self.d)
-        require("whitener", self.whitener.size, self.d * self.d)
-        if cache:
-            self.arena = Arena()
-            self.cache = self.arena.doubles((self.n + TILE - 1) // TILE * self.d * STRIDE)
+        cdef Py_ssize_t start, width
+        self.axes, self.array = frame.axes, block.values
+        self.n, self.d = self.array.shape
+        require("Each row", self.d, self.axes.d)
+        self.kind, self.incomplete = DTYPES.index(self.array.dtype), block.incomplete
+        self.data = <const char *><uintptr_t>self.array.ctypes.data
+        self.row_stride, self.column_stride = self.array.strides
+        if cache and not self.incomplete:
+            self.arena, width = Arena(), (self.d + self.axes.piled) * STRIDE
+            self.cache = self.arena.doubles((self.n + TILE - 1) // TILE * width)
             for start in range(0, self.n, TILE):
-                self.load(
-                    start, min(TILE, self.n - start), self.cache + start // TILE * self.d * STRIDE
-                )
+                self.read(start, min(TILE, self.n - start), self.cache + start // TILE * width)
+                self.whiten(min(TILE, self.n - start), self.cache + start // TILE * width)
 
-    cdef void load(self, Py_ssize_t start, int count, double *out) noexcept nogil:
+    cdef void read(self, Py_ssize_t start, int count, double *out) noexcept nogil:
+        """Write the cells' centres less the origin, and then the piled columns' extra variances."""
         cdef Py_ssize_t step = self.row_stride
         cdef const char *p
         cdef double *column
         cdef double origin
-        cdef int i, j
+        cdef int j, t
         for j in range(self.d):
             p = self.data + start * step + j * self.column_stride
-            origin, column = self.origin[j], out + j * STRIDE
+            origin, column = self.axes.origin[j], out + j * STRIDE
             if self.kind == 0:
                 read_column(<const double *>p, step, count, origin, column)
             elif self.kind == 1:
@@ -85,13 +83,102 @@ cdef class Rows:
                 read_column(<const uint16_t *>p, step, count, origin, column)
             else:
                 read_column(<const uint8_t *>p, step, count, origin, column)
-            for i in range(count, count + PAD):
-                column[i] = column[0]
-        active().whiten(out, self.d, count, &self.offset[0], &self.whitener[0, 0])
+        for t in range(self.axes.piled):
+            column = out + self.axes.lookups[t].column * STRIDE
+            active().spread(self.axes.lookups + t, column, count, out + (self.d + t) * STRIDE)
 
-    cdef const double *tile(self, Py_ssize_t start, int count, double *scratch) noexcept nogil:
-        """Return the tile that begins at `start`, a multiple of TILE."""
-        if self.cache != NULL:
-            return self.cache + start // TILE * self.d * STRIDE
-        self.load(start, count, scratch)
-        return scratch
+    cdef void whiten(self, int count, double *out) noexcept nogil:
+        pad(out, self.d + self.axes.piled, count)
+        active().whiten(out, self.d, count, &self.axes.offset[0], &self.axes.whitener[0, 0])
+
+
+cdef class Tiles:
+    """One thread's way through rows. Each run of TILE rows comes as one tile, or with missing
+    cells as one for each number of them."""
+
+    def __init__(self, Rows rows):
+        cdef int d = rows.d, width = (d + rows.axes.piled) * STRIDE, i
+        self.rows, self.arena = rows, Arena()
+        self.tile.d, self.tile.piled = d, rows.axes.piled
+        self.tile.rounding, self.tile.log_unit = &rows.axes.rounding[0], &rows.axes.log_unit[0]
+        self.cells = self.arena.doubles(width)
+        self.place = <int32_t *>self.arena.raw(TILE * sizeof(int32_t))
+        for i in range(TILE):
+            self.place[i] = i
+        if rows.incomplete:
+            self.chosen = self.arena.doubles(width)
+            self.gaps = <int32_t *>self.arena.raw(TILE * sizeof(int32_t))
+            self.tile.absent = self.absent = <int32_t *>self.arena.raw(d * STRIDE * sizeof(int32_t))
+            self.lacking = <int32_t *>self.arena.raw(d * STRIDE * sizeof(int32_t))
+            self.tile.scratch = self.arena.doubles(MAX_LANES * d * (d + 7) // 2)
+
+    cdef void open(self, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
+        """`start` must be a multiple of TILE."""
+        self.following, self.end, self.waiting = start, end, 0
+
+    cdef bint advance(self) noexcept nogil:
+        """Go on to the next tile, if there is one."""
+        cdef int d = self.tile.d
+        if not self.waiting:
+            if self.following >= self.end:
+                return False
+            self.start, self.count = self.following, min(TILE, self.end - self.following)
+            self.following += self.count
+            self.tile.y, self.tile.n = self.cells, self.count
+            if self.rows.cache != NULL:
+                self.tile.y = self.rows.cache + self.start // TILE * (d + self.tile.piled) * STRIDE
+            else:
+                self.rows.read(self.start, self.count, self.cells)
+                if self.rows.incomplete:
+                    count_gaps(self)
+                else:
+                    self.rows.whiten(self.count, self.cells)
+        if self.waiting:
+            choose_rows(self)
+        return True
+
+
+cdef void count_gaps(Tiles self) noexcept nogil:
+    cdef int32_t *gaps = self.gaps
+    cdef int32_t *lacking = self.lacking
+    cdef const double *column
+    cdef int count = self.count, i, j
+    memset(gaps, 0, count * sizeof(int32_t))
+    for j in range(self.tile.d):
+        column = self.cells + j * STRIDE
+        for i in range(count):
+            lacking[gaps[i] * STRIDE + i] = j  # kept only if the count moves past it
+            gaps[i] += column[i] != column[i]
+    self.waiting, self.tile.hidden = count, -1
+
+
+cdef void choose_rows(Tiles self) noexcept nogil:
+    """Make a tile of the rows with the next number of missing cells."""
+    cdef int d = self.tile.d, count = self.count, n = 0, hidden = self.tile.hidden, i, j
+    cdef const int32_t *gaps = self.gaps
+    cdef const int32_t *lacking = self.lacking
+    cdef const double *cells = self.cells
+    cdef int32_t *place = self.place
+    cdef int32_t *absent = self.absent
+    cdef double *y = self.chosen
+    cdef double offset, scale
+    while n == 0:
+        hidden += 1
+        for i in range(count):
+            place[n] = i
+            n += gaps[i] == hidden
+    self.tile.y, self.tile.n, self.tile.hidden = y, n, hidden
+    self.waiting -= n
+    for j in range(d + self.tile.piled):
+        offset, scale = 0, 1
+        if hidden and j < d:
+            offset, scale = self.rows.axes.offset[j], 1 / self.rows.axes.unit[j]
+        for i in range(n):
+            y[j * STRIDE + i] = (cells[j * STRIDE + place[i]] - offset) * scale
+    if not hidden:
+        self.rows.whiten(n, y)
+        return
+    pad(y, d + self.tile.piled, n)
+    for j in range(hidden):
+        for i in range(n + PAD):
+            absent[j * STRIDE + i] = lacking[j * STRIDE + place[i if i < n else 0]]

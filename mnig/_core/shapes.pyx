@@ -8,7 +8,7 @@ from libc.math cimport exp, log, sqrt
 from libc.string cimport memset
 
 from mnig._core.kernels cimport MAX_DIM
-from mnig._core.linalg cimport add_scaled, cholesky, dot
+from mnig._core.linalg cimport add_scaled, cholesky, dot, solve
 from mnig._core.variates cimport bitgen_t
 from mnig._core.wishart cimport draw_wishart_root
 
@@ -29,6 +29,18 @@ cdef class Shape:
     ) noexcept nogil:
         """Make root'root Wishart(df, S^-1), or its analogue, given the factor of S."""
         draw_wishart_root(rng, df, factor, root, self.d)
+
+    cdef void invert(
+        self, const double *factor, double c, double *work, double *out
+    ) noexcept nogil:
+        """Write c S^-1, given the factor of S."""
+        cdef int d = self.d, j, k
+        memset(work, 0, d * d * sizeof(double))
+        for j in range(d):  # row j becomes column j of the factor's inverse
+            work[j * d + j] = 1
+            solve(factor, work + j * d, d)
+            for k in range(j + 1):
+                out[j * d + k] = c * dot(work + j * d, work + k * d, d)
 
     cdef void encode(self, const double *root, double *x) noexcept nogil:
         cdef double *unit = x + self.d
@@ -90,6 +102,13 @@ cdef class Diagonal(Shape):
         memset(root, 0, d * d * sizeof(double))
         for j in range(d):
             draw_wishart_root(rng, df, factor + j * d + j, root + j * d + j, 1)
+
+    cdef void invert(
+        self, const double *factor, double c, double *work, double *out
+    ) noexcept nogil:
+        cdef int d = self.d, j
+        for j in range(d):
+            out[j * d + j] = c * (1 / factor[j * d + j]) ** 2
 
     cdef void encode(self, const double *root, double *x) noexcept nogil:
         cdef int j

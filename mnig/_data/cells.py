@@ -1,44 +1,126 @@
-"""Tied values: the rounding step of each column, and piles that rounding does not explain."""
+"""What a recorded value stands for. docs/model.md gives the rule and its reasons.
+
+Every cell of a column with ties stands for an interval as wide as the column's step. Where a
+value is held by more rows than that explains, it is a pile, with a wider interval of its own.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from mnig._base.checks import Array, Names, column_name
+from mnig._base.checks import MAX_MAGNITUDE, Array, Names, column_name
 
-PILE_SHARE = 0.02
-PILE_RATIO = 4
-FEW_LEVELS = 10
-
-
-def rounding_steps(rows: Array) -> Array:
-    """The smallest gap between a column's distinct values; 0 for a column without ties."""
-    gaps = np.diff(np.sort(rows, axis=0), axis=0)
-    smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
-    return np.where((gaps == 0).any(axis=0), smallest, 0.0)
+NOISE = 1e-10  # values closer than this share of their column's range are one value
+SINGLE_NOISE = 1e-4  # single precision can leave this much, which shows by
+HOLE = 300  # being this many times smaller than every other gap
+PILE_ROWS = 5
+PILE_GAIN = 5.0  # the log-likelihood that lying flat on a value must offer, for it to be a pile
+LEVEL = 8  # a neighbour with at least 1/LEVEL of a value's rows is the next level of a grid
+OUTWARD = 3.0
+NOTED = 0.02  # the share of the rows from which a pile is reported
 
 
-def describe_piles(rows: Array, names: Names) -> list[str]:
-    """Describe values held by far more rows than the values next to them."""
-    piles = []
-    for j, column in enumerate(rows.T):
-        values, counts = np.unique(column, return_counts=True)
-        if len(values) < FEW_LEVELS:
-            continue
-        padded = np.pad(counts, 2)
-        beside = np.max([padded[k : k + len(counts)] for k in (0, 1, 3, 4)], axis=0)
-        piled = counts >= np.maximum(PILE_RATIO * (beside + 2), PILE_SHARE * len(rows))
-        for k in np.flatnonzero(piled):
-            piles.append((j, values[k], counts[k], k in (0, len(values) - 1)))
-    notes = []
-    for j, value, count, at_end in piles:
-        distinct, copies = np.unique(rows[rows[:, j] == value], axis=0, return_counts=True)
-        if rows.shape[1] > 1 and copies.max() > count / 2:
-            row = ", ".join(f"{x:g}" for x in distinct[copies.argmax()])
-            cause = f"{copies.max() / len(rows):.0%} of the rows are copies of one row, ({row})"
-        else:
-            cause = f"{count / len(rows):.0%} of {column_name(names, j)} is tied at {value:g}"
-            cause += ", the end of its range, as if clipped" if at_end else ""
-        notes.append(
-            f"{cause}. Such rows can earn a narrow component of their own, which is no real "
-            "cluster. Drop them, or widen Prior(rounding=...)."
-        )
-    return list(dict.fromkeys(notes))
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The piles, in order of column and value, and the columns' limits."""
+
+    column: Array
+    low: Array  # the recorded values that belong to the pile lie from here
+    high: Array  # to here
+    shift: Array  # from such a value to its interval's centre
+    spread: Array  # the standard deviation that the interval has beyond the column's step
+    floor: Array  # (d,): a pile at the lower end of a column, or else far below
+    ceiling: Array
+
+    @classmethod
+    def none(cls, d: int) -> "Cells":
+        empty, far = np.empty(0), np.full(d, MAX_MAGNITUDE)
+        return cls(np.empty(0, int), empty, empty, empty, empty, -far, far)
+
+    def scattered(self, rows: Array, rng: np.random.Generator) -> Array:
+        """The rows with each piled cell moved to a random point of its interval."""
+        rows = rows.copy(order="K")
+        for j in np.unique(self.column):
+            own = np.flatnonzero(self.column == j)
+            pile = own[np.minimum(np.searchsorted(self.high[own], rows[:, j]), len(own) - 1)]
+            inside = (self.low[pile] <= rows[:, j]) & (rows[:, j] <= self.high[pile])
+            noise = rng.uniform(-np.sqrt(3), np.sqrt(3), len(rows))
+            rows[:, j] += inside * (self.shift[pile] + noise * self.spread[pile])
+        return rows
+
+
+def _noise(gaps: Array, span: float) -> float:
+    """The largest gap between sorted values that is only arithmetic's error."""
+    sizes = np.unique(gaps[gaps > NOISE * span])
+    holes = np.flatnonzero((sizes[:-1] <= SINGLE_NOISE * span) & (sizes[1:] > HOLE * sizes[:-1]))
+    if holes.size and np.mean(gaps <= NOISE * span) > 0.5:
+        # Noise splits many values alike; a tight group beside a far code splits just one.
+        level = np.cumsum(gaps > sizes[holes[0]])
+        if len(np.unique(level[(gaps > NOISE * span) & (gaps <= sizes[holes[0]])])) >= 3:
+            return float(sizes[holes[0]])
+    return NOISE * span
+
+
+def _reach(values: Array, counts: Array) -> tuple[Array, float, float]:
+    """How far up each value's interval goes; then the first's, up and down, as a column's end."""
+    total = np.cumsum(counts)
+
+    def further(rows: Array) -> Array:
+        return np.minimum(np.searchsorted(total, total + rows), len(values) - 1)
+
+    near = further(counts / LEVEL)  # past any strays
+    far = further(np.minimum(counts, total[-1] - total) / 2)
+    on_grid = counts[near] >= counts / LEVEL
+    reach = np.where(on_grid, (values[near] - values) / 2, values[far] - values)
+    if not on_grid[0]:  # what was clipped lies beyond the limit
+        return reach, 0.0, OUTWARD * reach[0]
+    steps = np.clip(counts[0] / counts[near[0]], 1, OUTWARD)  # as dense as the next level
+    return reach, reach[0], (2 * steps - 1) * reach[0]
+
+
+def _column(cells: Array, span: float) -> tuple[float, list[Array], Array]:
+    """Return a column's step, its piles' fields, and how many rows each pile has."""
+    cells = np.sort(cells[~np.isnan(cells)])
+    first = np.flatnonzero(np.r_[True, np.diff(cells) > _noise(np.diff(cells), span)])
+    counts = np.diff(first, append=len(cells))
+    values, low, high = cells[first + counts // 2], cells[first], cells[first + counts - 1]
+    if counts.max() == 1 or len(values) == 1:
+        return 0.0, [np.empty(0)] * 4, np.empty(0, int)
+    step = np.diff(values).min()
+    (up, *bottom), (down, *top) = _reach(values, counts), _reach(-values[::-1], counts[::-1])
+    # At the edge of a group, one side would reach across the gap to the next.
+    above, below = np.minimum(up, 2 * down[::-1]), np.minimum(down[::-1], 2 * up)
+    (above[0], below[0]), (below[-1], above[-1]) = bottom, top
+    gain = counts * np.log(np.maximum(above + below, step) / step)
+    piles = (counts >= PILE_ROWS) & (gain > PILE_GAIN)
+    # A copy of the data in single precision should still fall in its piles.
+    slack = 1e-7 * (span + np.abs(values))
+    room = np.r_[np.inf, low[1:] - high[:-1], np.inf] / 3
+    low, high = low - np.minimum(slack, room[:-1]), high + np.minimum(slack, room[1:])
+    spread = np.sqrt(np.maximum((above + below) ** 2 - step**2, 0) / 12)
+    return step, [field[piles] for field in (low, high, (above - below) / 2, spread)], counts[piles]
+
+
+def learn_cells(rows: Array, ordinary: Array, names: Names) -> tuple[Array, Cells, list[str]]:
+    """Return each column's step, the piles, and a note on them if there are any."""
+    spans = np.nanmax(rows[ordinary], axis=0) - np.nanmin(rows[ordinary], axis=0)
+    steps, fields, counts = zip(*map(_column, rows.T, spans), strict=True)
+    column = np.repeat(np.arange(rows.shape[1]), [len(own) for own in counts])
+    low, high, shift, spread = map(np.concatenate, zip(*fields, strict=True))
+    limits = Cells.none(rows.shape[1])
+    at_end = np.zeros(len(column), bool)
+    for limit, ends in ((limits.floor, np.nanmin(rows, 0)), (limits.ceiling, np.nanmax(rows, 0))):
+        piled = (low <= ends[column]) & (ends[column] <= high)
+        limit[column[piled]], at_end = ends[column[piled]], at_end | piled
+    cells = Cells(column, low, high, shift, spread, limits.floor, limits.ceiling)
+    shares = np.concatenate(counts) / len(rows)
+    if shares.max(initial=0) < NOTED:
+        return np.array(steps), cells, []
+    k, columns = shares.argmax(), len(np.unique(column))
+    value = rows[(low[k] <= rows[:, column[k]]) & (rows[:, column[k]] <= high[k]), column[k]][0]
+    note = (
+        f"Ties in {columns} column{'s' * (columns > 1)} were read as intervals, such as the "
+        f"{shares[k]:.0%} of {column_name(names, column[k])} at {'its limit, ' * int(at_end[k])}"
+        f"{value:.4g}."
+    )
+    return np.array(steps), cells, [note]

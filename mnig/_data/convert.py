@@ -14,25 +14,28 @@ from mnig._core.rows import DTYPES
 from mnig._data.block import Block
 from mnig._data.dask import DaskTable
 from mnig._data.frames import pick_columns
-from mnig._data.table import LocalTable, Table
+from mnig._data.table import MISSING_ADVICE, LocalTable, Table
 
 
-def as_table(X: Any, wanted: Names = None, d: int | None = None) -> Table:
-    """Wrap users' data, which must have the `wanted` names if it has any, and d columns."""
+def as_table(X: Any, wanted: Names = None, d: int | None = None, missing: bool = False) -> Table:
+    """Wrap users' data, which must have the `wanted` names if it has any, and d columns.
+
+    With `missing`, cells may be NaN, NA, None, null or masked.
+    """
     table: Table
     dask_array = sys.modules.get("dask.array")
     if dask_array and isinstance(X, dask_array.Array):
-        table = DaskTable(X)
+        table = DaskTable(X, missing)
     else:
-        array, names = as_matrix(X, wanted)
-        table = LocalTable(Block(array), names)
+        array, names = as_matrix(X, wanted, missing)
+        table = LocalTable(Block(array, missing), names)
     if d is not None and table.d != d:
         hint = " For a single row, pass [row]." if table.d == 1 and table.n == d else ""
         raise ValueError(f"X has {table.d} columns, but the model has {d}.{hint}")
     return table
 
 
-def as_matrix(X: Any, wanted: Names = None) -> tuple[Array, Names]:
+def as_matrix(X: Any, wanted: Names, missing: bool) -> tuple[Array, Names]:
     """Return X as a 2-D array that the core can read, copied only if it must be, and its names.
 
     If both X and `wanted` have column names, the wanted columns are picked by name.
@@ -44,7 +47,7 @@ def as_matrix(X: Any, wanted: Names = None) -> tuple[Array, Names]:
         raise TypeError(f"X must hold the data, but is the text {X!r}. Read the file first.")
     if isinstance(X, Mapping):
         raise ValueError(f"X is a {type(X).__name__}. Pass pandas.DataFrame(X) instead.")
-    X, names = pick_columns(X, wanted)
+    X, names = pick_columns(unmasked(X, missing), wanted)
     try:
         array = np.asarray(X)
     except ValueError:
@@ -54,18 +57,22 @@ def as_matrix(X: Any, wanted: Names = None) -> tuple[Array, Names]:
     if array.ndim == 1:
         array = array[:, None]
     check_shape(array.shape)
-    refuse_mask(X)
-    return (array if array.dtype in DTYPES else _to_float(array, names)), names
+    return (array if array.dtype in DTYPES else _to_float(array, names, missing)), names
 
 
-def refuse_mask(X: Any) -> None:
-    rows = isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X))
-    if np.ma.is_masked(X := np.ma.stack(X) if rows else X):
+def unmasked(X: Any, missing: bool) -> Any:
+    """X with NaN in any masked cell; an error unless cells may be `missing`."""
+    if isinstance(X, list | tuple) and any(map(np.ma.isMaskedArray, X)):
+        X = np.ma.stack(X)
+    if not np.ma.isMaskedArray(X) or X.dtype.names or not np.ma.is_masked(X):
+        return X
+    if not missing:
         i, j = np.argwhere(np.ma.getmaskarray(X).reshape(len(X), -1))[0]
-        raise ValueError(f"X is masked at row {i}, column {j}. Drop or impute such rows first.")
+        raise ValueError(f"X is masked at row {i}, column {j}. {MISSING_ADVICE}")
+    return np.where(X.mask, np.nan, X.data if X.dtype.kind in "biufc" else X.data.astype(object))
 
 
-def _to_float(array: Array, names: Names) -> Array:
+def _to_float(array: Array, names: Names, missing: bool) -> Array:
     if array.dtype.kind in "biuf":
         return array.astype(float)
     if array.dtype.kind == "c":
@@ -78,10 +85,17 @@ def _to_float(array: Array, names: Names) -> Array:
         wrong = [(i, j) for (i, j), cell in np.ndenumerate(array[:1000]) if not _parses(cell)]
         i, j = wrong[0] if wrong else (0, 0)
         raise _not_a_number(array[i, j].item(), i, column_name(names, j))
+    import pandas as pd
+
+    if missing and array.dtype == object:
+        array = np.where(pd.isna(array), np.nan, array)
     for j, column in enumerate(array.T):
         others = {kind for kind in set(map(type, column)) if not _is_real(kind)}
         if others:
             i = next(i for i, cell in enumerate(column) if type(cell) in others)
+            if column[i] is None or column[i] is pd.NA:
+                where = f"{column_name(names, j)} holds {column[i]!r} at row {i}"
+                raise ValueError(f"X has a missing value: {where}. {MISSING_ADVICE}")
             raise _not_a_number(column[i], i, column_name(names, j))
     return array.astype(float)
 
@@ -101,5 +115,5 @@ def _parses(text: Any) -> bool:
 def _not_a_number(cell: Any, row: int, column: str) -> ValueError:
     return ValueError(
         f"X must hold real numbers, but {column} holds {cell!r} at row {row}. Drop or convert "
-        "that column, or drop the row if the value is missing."
+        "that column, or make the cell NaN if its value is missing."
     )

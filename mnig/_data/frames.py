@@ -95,3 +95,29 @@ def pick_columns(X: Any, wanted: Names) -> tuple[Any, Names]:
     if found is None or found == list(range(len(names))):
         return frame.to_native(), names
     return frame[:, found].to_native(), wanted
+
+
+def _has_gaps(column: Any) -> bool:
+    return bool(column.null_count() or np.isnan(column.to_numpy().astype(float)).any())
+
+
+def like(X: Any, wanted: Names, values: Any) -> Any:
+    """X in its own form, with `values` in place of the wanted columns that have missing cells."""
+    frame = as_frame(labelled_rows(X, wanted))
+    if frame is None:
+        return values[:, 0] if np.ndim(X) == 1 else values
+    import narwhals as nw
+
+    names, library = frame.columns, frame.implementation
+    found = positions(tuple(map(plain_label, names)), wanted) or range(len(names))
+    lacking = [(values[:, k], j) for k, j in enumerate(found) if _has_gaps(frame[:, j])]
+    if not library.is_pandas():
+        new = [nw.new_series(names[j], column, backend=library) for column, j in lacking]
+        filled = frame.with_columns(new).to_native()
+        return filled.to_series() if is_series(X) else filled
+    filled = frame.to_native().copy()
+    for column, j in lacking:
+        filled.isetitem(j, column)
+    if is_series(X):
+        return (filled.iloc[:, 0] if values.shape[1] == 1 else filled.iloc[0]).rename(X.name)
+    return filled

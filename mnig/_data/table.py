@@ -3,6 +3,7 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,6 +19,7 @@ from mnig._data.whitening import Frame
 
 T = TypeVar("T")
 
+MISSING_ADVICE = 'Drop such rows, or fit with missing="model".'
 MAX_BLOCKS = 256
 SPLIT_ROWS = 50_000  # from here on a pass is long enough to share between threads
 IDLE_SPLIT_ROWS = 24_000  # or from here on, while threads would otherwise idle
@@ -34,14 +36,20 @@ def _columns(block: Block) -> Array:
     return np.add(block.values.T, 0.0, dtype=float, order="C")  # adding 0 turns -0.0 into 0.0
 
 
-def _scan_block(block: Block) -> tuple[Array, Array]:
-    columns = _columns(block)
-    where = np.stack([columns.argmin(axis=1), columns.argmax(axis=1)])  # a NaN counts as both
-    return where, columns[np.arange(len(columns)), where]
+def _scan_block(block: Block) -> tuple[Array, Array, bool]:
+    columns = lows = highs = _columns(block)
+    gaps = np.isnan(columns) if block.incomplete else np.False_
+    if gaps.any():
+        lows, highs = np.where(gaps, np.inf, columns), np.where(gaps, -np.inf, columns)
+    where = np.stack([lows.argmin(axis=1), highs.argmax(axis=1)])  # a NaN counts as both
+    return block.first + where, columns[np.arange(len(columns)), where], bool(gaps.any())
 
 
 def _hash_block(block: Block) -> bytes:
-    return hashlib.sha256(_columns(block).data).digest()
+    columns = _columns(block)
+    if block.incomplete:
+        columns[np.isnan(columns)] = np.nan  # whatever its bits
+    return hashlib.sha256(columns.data).digest()
 
 
 class Table(ABC):
@@ -50,9 +58,9 @@ class Table(ABC):
     portable = False  # whether it can be sent to an executor's worker
     owned = False  # whether the rows are a private copy, which nothing can change
 
-    def __init__(self, shape: tuple[int, ...], names: Names) -> None:
+    def __init__(self, shape: tuple[int, ...], names: Names, incomplete: bool) -> None:
         self.n, self.d = shape
-        self.names = names
+        self.names, self.incomplete = names, incomplete  # as in `Block`
         self.block_rows = TILE_ROWS * max(16, -(-self.n // (MAX_BLOCKS * TILE_ROWS)))
 
     @abstractmethod
@@ -72,19 +80,22 @@ class Table(ABC):
         """The same for a function with one result a row; the results are joined."""
 
     def scan(self, n_jobs: int | None = 1) -> Scan:
-        """Read every value once, and refuse those that cannot be fitted."""
+        """Read every value, refuse those that cannot be fitted, and note if none is missing."""
         parts = self.collect(_scan_block, self.block_rows, n_jobs)
-        rows = np.concatenate([part[0] + k * self.block_rows for k, part in enumerate(parts)])
-        values = np.concatenate([part[1] for part in parts])
-        wrong = ~(np.abs(values) <= MAX_MAGNITUDE)
+        rows, values = (np.concatenate([part[k] for part in parts]) for k in (0, 1))
+        unseen = np.isnan(values) & self.incomplete
+        wrong = ~(np.abs(values) <= MAX_MAGNITUDE) & ~unseen
         if wrong.any():
             k, j = np.argwhere(wrong)[0]
-            found = "NaN" if np.isnan(values[k, j]) else f"{values[k, j]:g}"
+            found = f"{values[k, j]:g}. Drop or correct such rows."
             raise ValueError(
                 f"X must be finite and within {MAX_MAGNITUDE:g} of zero, but row {rows[k, j]}, "
-                f"{column_name(self.names, j)} is {found}. Drop or impute such rows first."
+                f"{column_name(self.names, j)} is "
+                + (f"NaN. {MISSING_ADVICE}" if np.isnan(values[k, j]) else found)
             )
-        ends = np.stack([values.argmin(axis=0), values.argmax(axis=0)]), np.arange(self.d)
+        self.incomplete = any(part[2] for part in parts)
+        lows, highs = np.where(unseen, np.inf, values), np.where(unseen, -np.inf, values)
+        ends = np.stack([lows.argmin(axis=0), highs.argmax(axis=0)]), np.arange(self.d)
         return Scan(values[ends][0], values[ends][1], rows[ends])
 
     def fingerprint(self, n_jobs: int | None) -> str:
@@ -106,14 +117,19 @@ class LocalTable(Table):
     portable = True
 
     def __init__(self, block: Block, names: Names = None, owned: bool = False) -> None:
-        super().__init__(block.values.shape, names)
+        super().__init__(block.values.shape, names, block.incomplete)
         self._small = 8 * block.values.size <= SMALL_BYTES
         self.owned = owned or self._small
-        self.block = block[np.arange(self.n)] if self._small and not owned else block
+        copied = self._small and not owned
+        self._block = replace(block[np.arange(self.n)], first=block.first) if copied else block
         self._tiles: dict[Frame, Rows] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_tiles": {}}
+
+    @property
+    def block(self) -> Block:
+        return replace(self._block, incomplete=self.incomplete)
 
     def take(self, rows: Array) -> Block:
         return self.block[rows].as_float()

@@ -10,6 +10,7 @@ from mnig._base.checks import MAX_COMPONENTS, MAX_ROWS, Array, choice, integer
 from mnig._core.coordinates import Coordinates
 from mnig._core.kernels import MAX_COLUMNS
 from mnig._core.update import Model
+from mnig._data.cells import Cells
 from mnig._data.frames import plain_label
 from mnig._data.whitening import Frame
 from mnig._io import version1
@@ -25,7 +26,8 @@ from mnig._posterior.draws import Chain, Posterior
 VERSION = 2
 PROBABILITY_ROWS = 50_000  # with more rows, only the saved fit's own labels are stored
 MAX_SWEEPS = 1e5  # a draw; far more than tuning asks for
-_STUDY = ("n", "d", "names", "fingerprint", "criterion", "relabel", "notes", "metadata")
+_STUDY = ("n", "d", "names", "fingerprint", "criterion", "relabel", "notes", "missing", "metadata")
+_FRAME = {"origin": 1, "offset": 1, "whitener": 2, "smoothing": 2}  # their numbers of axes
 _TUNING = ("paper", "sweeps", "step", "adapted")
 
 
@@ -69,7 +71,11 @@ def pack(study: Study, chosen: Key) -> Contents:
 def _named_arrays(posterior: Posterior) -> dict[str, Any]:
     chains, d = posterior.chains, posterior.target.d
     own = {name: getattr(posterior, name) for name in ("logliks", "order", "kept")}
-    own |= vars(posterior.target.frame) | {"streams": np.stack([c.stream for c in chains])}
+    frame = posterior.target.frame
+    own |= {name: getattr(frame, name) for name in _FRAME}
+    if frame.cells.column.size:
+        own |= {f"cells/{name}": field for name, field in vars(frame.cells).items()}
+    own |= {"streams": np.stack([c.stream for c in chains])}
     own |= {f"basis{c}": chain.basis for c, chain in enumerate(chains)}
     last = np.stack([chain.state for chain in chains])
     for prefix, states in {
@@ -98,6 +104,7 @@ def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Study, Key
         n_jobs=None,
         table=None,
         notes=texts("notes", header["notes"]),
+        missing=choice("missing", header.get("missing", False), (True, False)),
         metadata={**header["metadata"]},
         skipped={_key(key): texts("skipped", [why])[0] for key, why in header["skipped"]},
     )
@@ -122,6 +129,23 @@ def _key(fields: Any) -> Key:
 
 def _is_factor(matrices: Array) -> bool:
     return bool((np.diagonal(matrices, 0, -2, -1) > 0).all() and not np.triu(matrices, 1).any())
+
+
+def _frame(own: Folder, d: int) -> Frame:
+    cells = Cells.none(d)
+    if "cells/column" in own:
+        column = own.get("cells/column", (None,), "iu")
+        shapes = dict.fromkeys(("low", "high", "shift", "spread"), column.shape)
+        shapes |= dict.fromkeys(("floor", "ceiling"), (d,))
+        cells = Cells(column, **{k: own.get(f"cells/{k}", shape) for k, shape in shapes.items()})
+        places = np.repeat(column, 2), np.column_stack([cells.low, cells.high]).ravel()
+        in_order = (np.lexsort(places[::-1]) == np.arange(2 * len(column))).all()
+        demand(in_order and column[0] >= 0 and column[-1] < d, "cells")
+    frame = Frame(
+        **{name: own.get(name, (d,) * axes) for name, axes in _FRAME.items()}, cells=cells
+    )
+    demand(_is_factor(frame.whitener) and (np.diag(frame.smoothing) >= 0).all(), "whitener")
+    return frame
 
 
 def _states(own: Folder, prefix: str, lead: tuple[int, ...], target: Target) -> Array:
@@ -154,10 +178,7 @@ def _candidate(
     study: Study, key: Key, prior: Prior, entry: dict[str, Any], own: Folder
 ) -> Candidate:
     n, d, count = study.n, study.d, key.n_components
-    shapes = {"origin": (d,), "offset": (d,), "whitener": (d, d), "smoothing": (d, d)}
-    frame = Frame(*(own.get(name, shape) for name, shape in shapes.items()))
-    demand(_is_factor(frame.whitener) and (np.diag(frame.smoothing) >= 0).all(), "whitener")
-    target = Target(key, frame, prior)
+    target = Target(key, _frame(own, d), prior)
     chains = _chains(entry["chains"], own, target)
     logliks = own.get("logliks", (len(chains), None))
     order, kept = (

@@ -136,27 +136,32 @@ class Sheet:
             )
         return used, left_out
 
-    def matrix(self, used: list[int], drop_missing: bool) -> tuple[Array, Array]:
-        """The chosen columns of the complete rows, and a mask of those rows."""
-        complete = np.ones(self.n, bool)
+    def matrix(self, used: list[int], missing: str) -> tuple[Array, Array]:
+        """The chosen columns, and a mask of their rows. `missing` is "raise", "drop" or "keep"."""
+        taken = np.ones(self.n, bool)
         for j in used:
             values = self.values(j)
-            wrong = np.isinf(values) if drop_missing else ~np.isfinite(values)
+            wrong = ~np.isfinite(values) if missing == "raise" else np.isinf(values)
             if wrong.any():
                 i = int(wrong.argmax())
                 cause = "is infinite. Correct it, or remove that row."
                 if np.isnan(values[i]):
                     cause = (
-                        "has no value. Fill it in, or pass --drop-missing to leave such rows out."
+                        "has no value. Pass --keep-missing to model such cells, or --drop-missing "
+                        "to leave their rows out."
                     )
                 raise ValueError(f"{self.where(i)}: column {self.names[j]!r} {cause}")
-            complete &= ~np.isnan(values)
-        if not complete.any():
-            raise ValueError(f"Every row of {self.path} has a missing value in the columns used.")
+            if missing == "drop":
+                taken &= ~np.isnan(values)
+        if not taken.any():
+            raise ValueError(
+                f"Every row of {self.path} has a missing value in the columns used. Pass "
+                "--keep-missing instead."
+            )
         X = self.whole
         if X is None or used != list(range(len(self.columns))):
             X = np.column_stack([self.values(j) for j in used])
-        return (X if complete.all() else X[complete]), complete
+        return (X if taken.all() else X[taken]), taken
 
     def categories(self, j: int) -> tuple[Array, Array]:
         """A column as labels, and a mask of those that are present."""

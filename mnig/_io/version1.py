@@ -20,13 +20,17 @@ def _named(prefix: str, states: Array, d: int) -> dict[str, Array]:
     return found
 
 
+def _stack(arrays: list[Array]) -> Array:
+    return np.stack(arrays, casting="equiv")  # so that no wrong type is hidden
+
+
 def upgrade(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Change both in place."""
     for k, entry in enumerate(header["candidates"]):
         rival, chains = entry.pop("rival"), range(len(entry["chains"]))
         entry["notes"] = [rival] if rival else []
-        arrays[f"{k}/streams"] = np.stack([arrays.pop(f"{k}/stream{c}") for c in chains])
-        last = np.stack([arrays.pop(f"{k}/state{c}") for c in chains])
+        arrays[f"{k}/streams"] = _stack([arrays.pop(f"{k}/stream{c}") for c in chains])
+        last = _stack([arrays.pop(f"{k}/state{c}") for c in chains])
         arrays |= _named(f"{k}/last", last, header["d"])
         arrays |= _named(f"{k}/draws", arrays.pop(f"{k}/states"), header["d"])
         arrays |= _named(f"{k}/estimate", arrays.pop(f"{k}/estimate"), header["d"])

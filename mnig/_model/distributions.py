@@ -24,15 +24,15 @@ def _frozen(array: Array) -> Array:
     return array
 
 
-def _points(X: Any, d: int, names: Names) -> tuple[Table, tuple[int, ...] | None]:
+def _points(X: Any, like: "MNIG") -> tuple[Table, tuple[int, ...] | None]:
     """Read points as SciPy does; also return the result's shape, where it is not (n,)."""
-    shape = None
+    shape, d = None, len(like.mu)
     axes = 2 if hasattr(type(X), "columns") else np.ndim(X)
     if axes == 0 or (d > 1 and axes == 1):
         X, shape = [X] if is_series(X) else np.reshape(X, (1, -1)), ()
     elif axes > 2:
         X, shape = np.reshape(X, (-1, np.shape(X)[-1])), np.shape(X)[:-1]
-    table = as_table(X, names, d)
+    table = as_table(X, like._names, d, like._missing)
     table.scan()
     return table, shape
 
@@ -58,7 +58,8 @@ class MNIG:
     delta * beta, loc=mu, scale=delta)``.
     """
 
-    _names: Names = None  # a fit's components match a data frame's columns by these
+    _names: Names = None  # a fit's components match a data frame's columns by these,
+    _missing = False  # and take missing cells if the fit does
 
     def __init__(
         self, mu: ArrayLike, beta: ArrayLike, gamma: float, delta: float, dispersion: ArrayLike
@@ -120,6 +121,7 @@ class MNIG:
         beta = np.linalg.solve(dispersion, (self.dispersion @ self.beta)[index])
         marginal = MNIG(self.mu[index], beta, self.gamma, self.delta, dispersion)
         marginal._names = self._names and tuple(self._names[j] for j in index)
+        marginal._missing = self._missing
         return marginal
 
 
@@ -160,7 +162,7 @@ class Mixture:
         b = np.array([c.dispersion * c.delta @ c.beta * c.delta for c in self.components])
         ones, d = np.ones(self.n_components), self.mu.shape[1]
         state = Parts(self.weights, ones, self.gamma * self.delta, self.mu, b, root).pack()
-        table, shape = _points(X, d, self.components[0]._names)
+        table, shape = _points(X, self.components[0])
         out = Predictor(Frame.plain(d), state[None], self.n_components).apply(method, table, 1)
         return out if shape is None else out.reshape(shape + out.shape[1:])[()]
 

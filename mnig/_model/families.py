@@ -21,6 +21,10 @@ class Family:
         """Of the dispersions, at unit determinant."""
         return self.groups(count) * (self.shape(d).size - 1)
 
+    def least_rows(self, d: int) -> int:
+        """For each component of the default range."""
+        return d + 1
+
     def is_free(self, j: int, k: int) -> bool:
         """Whether an entry of a dispersion is a parameter."""
         return j <= k
@@ -58,6 +62,9 @@ class Diag(Family):
 
     shape, keeps_axes = Diagonal, True
     kappa_b = 10.0  # or a strong skew would stand in for the correlations
+
+    def least_rows(self, d: int) -> int:
+        return min(d + 1, 5)
 
     def is_free(self, j: int, k: int) -> bool:
         return j == k

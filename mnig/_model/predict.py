@@ -1,7 +1,8 @@
 """What a set of states says about a run of rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,14 @@ from mnig._core.rows import Rows
 from mnig._data.block import Block
 from mnig._data.table import Table
 from mnig._data.whitening import Frame
+
+
+def require_finite(rows: Block, results: Array) -> None:
+    if not np.isfinite(results).all():
+        raise ValueError(
+            f"The row {rows.values[~np.isfinite(results)][0].tolist()} is too far from the model "
+            "for its density to be computed in float64. Check its units, or drop it."
+        )
 
 
 def most_probable(probabilities: Array) -> Array:
@@ -33,8 +42,9 @@ class Predictor:
         return {name: value for name, value in vars(self).items() if name != "_densities"}
 
     @cached_property
-    def _densities(self) -> Densities:
-        return Densities.of(self.frame, self.states, self.count)
+    def _densities(self) -> Callable[[bool], Densities]:
+        """The states prepared for complete rows, or for any; each is made once."""
+        return cache(partial(Densities.of, self.frame, self.states, self.count))
 
     @property
     def run_rows(self) -> int:
@@ -51,13 +61,8 @@ class Predictor:
         return table.apply(getattr(self, what), self.run_rows, n_jobs)
 
     def _average(self, rows: Block, densities: bool) -> tuple[Array, ...]:
-        results = self._densities.average(Rows(rows, self.frame), densities)
-        lost = ~np.isfinite(results[1] if densities else results[0][:, 0])
-        if lost.any():
-            raise ValueError(
-                f"The row {rows.values[lost][0].tolist()} is too far from the model for its "
-                "density to be computed in float64. Check its units, or drop it."
-            )
+        results = self._densities(rows.incomplete).average(Rows(rows, self.frame), densities)
+        require_finite(rows, results[1] if densities else results[0][:, 0])
         return results
 
     def probabilities(self, rows: Block) -> Array:

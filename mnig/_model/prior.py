@@ -38,8 +38,8 @@ class Prior:
     fix_scale : bool
         Hold Lambda at `scale`, as the paper does.
     rounding : float or (d,) array, optional
-        Each column's rounding step, in the data's units; 0 turns the guard for ties off.
-        Default: the smallest gap between the values of a column that has ties.
+        Each column's rounding step, in the data's units, for all its cells alike; 0 takes values
+        as exact. Default: each cell's interval is learnt from the ties in its column.
     """
 
     concentration: float = 1.0

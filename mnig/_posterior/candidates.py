@@ -44,6 +44,7 @@ class Study:
     n_jobs: int | None
     table: Table | None
     notes: list[str]
+    missing: bool  # whether rows may have missing cells
     metadata: dict[str, Any] = field(default_factory=dict)
     candidates: dict[Key, Candidate] = field(default_factory=dict)
     skipped: dict[Key, str] = field(default_factory=dict)  # "pruned", or "failed: " and why
@@ -51,7 +52,7 @@ class Study:
 
     def rows(self, purpose: str, X: Any = None) -> Table:
         """The rows that were fitted, given again as X or still held, checked to be the same."""
-        table = self.table if X is None else as_table(X, self.names, self.d)
+        table = self.table if X is None else as_table(X, self.names, self.d, self.missing)
         if table is None:
             raise RowsUnavailable(f"A loaded fit does not hold its data. {purpose}")
         if (X is not None or not table.owned) and (
@@ -61,6 +62,11 @@ class Study:
             if table.n == self.n:
                 cause = "some values or their order differ"
             raise RowsUnavailable(f"X is not the data that was fitted: {cause}. {purpose}")
+        return table
+
+    def new_rows(self, X: Any, missing: bool = False) -> Table:
+        table = as_table(X, self.names, self.d, missing or self.missing)
+        table.scan(self.n_jobs)
         return table
 
     def score(self, key: Key) -> float:

@@ -136,18 +136,18 @@ class Posterior:
             "dispersion": gram(factor @ invert_lower(parts.root) / scale[..., None, None]),
         }
 
-    def mixture(self, names: Names) -> Mixture:
+    def mixture(self, names: Names = None, missing: bool = False) -> Mixture:
         """The point estimate, as an object of its own."""
         values = self._parameters(self.estimate)
         weights = values.pop("weights")
         components = [MNIG(*one) for one in zip(*values.values(), strict=True)]
         for component in components:
-            component._names = names
+            component._names, component._missing = names, missing
         return Mixture(weights, components)
 
     @cached_property
     def model(self) -> Mixture:
-        return self.mixture(None)
+        return self.mixture()
 
     @cached_property
     def draws(self) -> dict[str, Array]:

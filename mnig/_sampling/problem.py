@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from mnig._base.checks import Array
-from mnig._data.cells import describe_piles, rounding_steps
+from mnig._data.cells import Cells, learn_cells
+from mnig._data.rank import ordinary_rows, require_independent, require_varying, widths
 from mnig._data.table import LocalTable, Table
-from mnig._data.whitening import Frame, ordinary_rows
+from mnig._data.whitening import Frame
+from mnig._model.imputing import roughly_completed
 from mnig._model.prior import Prior
 from mnig._model.target import Key, Target
 from mnig._sampling.warmup import ladder
@@ -28,39 +30,47 @@ def _rare_rows(starts: Any, sample: Array, enough: int) -> Array:
 
 
 class Problem:
-    """The whitening, the rounding steps and the search all come from one sample of the rows.
+    """The whitening, the cells and the search all come from one sample of the rows.
 
-    It has enough rows of each group in `starts`, which are labels of all the rows.
+    It has enough rows of each group in `starts`, which are labels of all the rows. Unless
+    `whitened`, the rows need not span their columns, and only families that keep axes will do.
     """
 
     def __init__(
-        self, table: Table, prior: Prior, counts: list[int], n_jobs: int, starts: Any = ()
+        self, table: Table, prior: Prior, n_jobs: int, whitened: bool = True, starts: Any = ()
     ) -> None:
         prior._check_columns(table.d, table.names)
         scan = table.scan(n_jobs)
         self.table, self.prior = table, prior
         even = table.spread_rows(SAMPLE_ROWS if table.n > 2 * SAMPLE_ROWS else table.n)
-        missed = (np.ptp(table.take(even).values, axis=0) == 0) & (scan.high > scan.low)
+        missed = ~(widths(table.take(even).values) > 0) & (scan.high > scan.low)
         even = np.union1d(even, scan.extreme_rows[:, missed])  # a column may vary in very few rows
         self.rare_rows = _rare_rows(starts, even, max(GROUP_ROWS, 4 * table.d))
         self.sample_rows = np.union1d(even, self.rare_rows)
-        block = table.take(self.sample_rows)
-        self.sample, self.values = LocalTable(block, owned=True), block.values
-        ordered = self.values[np.lexsort(self.values.T)]
+        self.sample = LocalTable(table.take(self.sample_rows), owned=True)
+
+        recorded = self.sample.block.values
+        ordered = np.nan_to_num(recorded, nan=np.inf)[np.lexsort(recorded.T)]
         self.distinct = 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())
-        if counts and counts[0] > self.distinct:
-            raise ValueError(f"{self.too_few_rows(counts[0])}. Ask for fewer components.")
-        self.ordinary = ordinary_rows(self.values, table.names)
-        steps = rounding_steps(self.values) if prior.rounding is None else prior.rounding
-        self.rounding: Array = np.broadcast_to(steps, table.d)
-        rows = self.values[self.ordinary & np.isin(self.sample_rows, even)]
-        self.frames = {keep: Frame.of(rows, self.rounding, keep) for keep in (False, True)}
+        self.ordinary = ordinary_rows(recorded)
+        require_varying(recorded[self.ordinary], table.names)
+        if whitened:
+            require_independent(recorded[self.ordinary], table.names)
+
+        if prior.rounding is None:
+            steps, cells, self.notes = learn_cells(recorded, self.ordinary, table.names)
+        else:
+            steps, cells, self.notes = np.array(prior.rounding), Cells.none(table.d), []
+        # Starts are found on `values`: complete rows, in which no pile looks like a cluster.
+        scattered = cells.scattered(recorded, np.random.default_rng(0))
+        drawn, self.values = roughly_completed(scattered, self.ordinary, not whitened)
+        drawn = drawn[self.ordinary & np.isin(self.sample_rows, even)]
+        self.frames = {
+            keep: Frame.of(drawn, steps, cells, keep or not whitened) for keep in (False, True)
+        }
 
     def too_few_rows(self, count: int) -> str:
         return f"{count} components need as many distinct rows, but X has {self.distinct}"
-
-    def warnings(self) -> list[str]:
-        return describe_piles(self.values, self.table.names)
 
     def target(self, key: Key) -> Target:
         return Target(key, self.frames[key.family.keeps_axes], self.prior)

@@ -76,9 +76,8 @@ class Search:
         score = run.loglik[sweeps // 2 :].mean() + self.sample.n * target.frame.log_jacobian
         rows = self.sample.rows(target.frame)
         states = run.states[-1::-4][:3].copy()
-        shares, log_density, *_ = Densities.of(target.frame, states, target.count).average(
-            rows, True
-        )
+        densities = Densities.of(target.frame, states, target.count, rows.incomplete)
+        shares, log_density, *_ = densities.average(rows, True)
         return Start(run.chain, score, shares.argmax(axis=1), log_density, shares.max(axis=1))
 
     def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:

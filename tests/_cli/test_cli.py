@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -254,3 +255,51 @@ def test_as_a_program(args, status, message):
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (status, "", 1)
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("digits", [16, 3])
+def test_columns_that_add_nothing_are_left_out_with_a_note(digits):
+    shares = pd.DataFrame(np.random.default_rng(0).dirichlet([3, 4, 5], 202), columns=list("pqr"))
+    table = TABLE.assign(batch=7.5, total=AIS.X.sum(axis=1)).join(shares.round(digits))
+    chosen = read(table.to_csv(index=False))
+    assert list(chosen.X) == ["BMI", "Größe", "p", "q"]
+    combination = "(a linear combination of others)"
+    assert f"batch (constant), total {combination}, r {combination}" in chosen.describe()[0][0]
+    assert list(read(None, "--columns", "BMI,batch").X) == ["BMI", "batch"]
+
+
+def test_missing_cells_are_kept_and_imputed(run):
+    table = TABLE.copy()
+    table.iloc[3, 1] = table.iloc[5, 2] = table.iloc[7, 1:] = np.nan
+    table.to_csv("in.csv", index=False)
+    assert "--keep-missing" in run("fit", "in.csv", status=1)
+    flags = [
+        "--keep-missing",
+        "--arcsinh",
+        "5",
+        "--save",
+        "fit.npz",
+        "--output",
+        "out.csv",
+        "--plot",
+        "a.png",
+    ]
+    assert "Missing cells, which are modelled: 4" in run("fit", "in.csv", *QUICK, *flags)
+    X = np.arcsinh(table.iloc[:, 1:] / 5)
+    expected = short_fit(X, missing="model")
+    np.testing.assert_array_equal(pd.read_csv("out.csv")["cluster"], expected.labels)
+    assert (
+        json.loads(run("predict", "fit.npz", "in.csv", "--json"))["labels"]
+        == expected.labels.tolist()
+    )
+
+    run("impute", "fit.npz", "in.csv", "--output", "filled.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_csv("filled.csv"), table.fillna(5 * np.sinh(expected.impute(X)))
+    )
+    copies = pd.read_csv(io.StringIO(run("impute", "fit.npz", "in.csv", "--draws", "3")))
+    assert copies["copy"].tolist() == np.repeat([0, 1, 2], 202).tolist()
+    assert copies["BMI"][3::202].nunique() == 3
+    own = pd.read_csv(io.StringIO(run("impute", "in.csv", "--components", "2", "--seed", "0")))
+    assert 15 < own["BMI"][3] < 30
+    pd.testing.assert_frame_equal(own.where(table.notna()), table)

@@ -40,21 +40,19 @@ def misfit(theta, data):
     return np.c_[nearest.min(axis=1), np.median(nearest, axis=1), nearest.max(axis=1)]
 
 
-def geweke(sampler, key, d, prior, used=None, frame=None):
-    """The Bonferroni p-value. The sampler takes the prior and frame `used` and `frame`."""
-    rng = np.random.default_rng(d)
-    target = Target(key, frame or Frame.plain(d), used or prior)
-    before = theta = oracles.prior_draws(prior, key, d, SIZE, rng)
+def stepped(sampler, target, theta, data, rng, steps):
     options = dict(SAMPLERS[sampler])
     if "sweeps" in options:
-        options["basis"] = 0.15 * np.eye(bare.marginal(np.zeros((1, d)), target).size)
-    for _ in range(ROUNDS):
-        data, source = oracles.data_draws(theta, ROWS, rng), theta
-        pairs = zip(data, bare.pack(theta), strict=True)
-        states = [bare.run(y, target, state, rng, STEPS, **options)[0] for y, state in pairs]
-        theta = bare.unpack(np.array(states), d)
-    assert np.mean(theta["gamma"] != before["gamma"]) > 0.9  # standing still would also pass
+        options["basis"] = 0.15 * np.eye(bare.marginal(np.zeros((1, target.d)), target).size)
+    pairs = zip(data, bare.pack(theta), strict=True)
+    states = [bare.run(y, target, state, rng, steps, **options)[0] for y, state in pairs]
+    return bare.unpack(np.array(states), target.d)
 
+
+def pvalue(before, source, theta, data):
+    """Bonferroni's, that `theta` has the law of `before` and fits the data as their source."""
+    assert np.mean(theta["gamma"] != before["gamma"]) > 0.9  # standing still would also pass
+    data = np.nan_to_num(data)
     both = np.block(
         [[bare.features(before), misfit(source, data)], [bare.features(theta), misfit(theta, data)]]
     )
@@ -62,6 +60,17 @@ def geweke(sampler, key, d, prior, used=None, frame=None):
     scores = stats.norm.ppf(ranks / (2 * SIZE + 1))
     scores = np.hstack([scores, scores**2])
     return stats.ttest_rel(scores[:SIZE], scores[SIZE:]).pvalue.min() * scores.shape[1]
+
+
+def geweke(sampler, key, d, prior, used=None, frame=None, record=lambda y: y):
+    """The sampler takes the prior and frame `used` and `frame`, and rows as `record` gives them."""
+    rng = np.random.default_rng(d)
+    target = Target(key, frame or Frame.plain(d), used or prior)
+    before = theta = oracles.prior_draws(prior, key, d, SIZE, rng)
+    for _ in range(ROUNDS):
+        data, source = record(oracles.data_draws(theta, ROWS, rng)), theta
+        theta = stepped(sampler, target, theta, data, rng, STEPS)
+    return pvalue(before, source, theta, data)
 
 
 @pytest.mark.parametrize("d", [2, 3])
@@ -114,3 +123,51 @@ def test_a_slightly_wrong_pass_fails():
         geweke("gibbs", Key(2, "full", True), 2, make_prior(2), frame=stretched)
         < oracles.FALSE_ALARM
     )
+
+
+def hide(y):
+    """At random, but not completely: the first cell of a row decides whether the last is seen."""
+    gaps = np.random.default_rng(0).random(y.shape) < 0.25
+    gaps[..., -1] |= ~gaps[..., 0] & (y[..., 0] > 0.5)
+    return np.where(gaps, np.nan, y)
+
+
+@pytest.mark.parametrize(
+    "sampler, structure, skew, d",
+    [
+        ("paper", "full", True, 2),
+        ("gibbs", "full", True, 4),
+        ("gibbs", "diag", True, 2),
+        ("move alone", "full", True, 3),
+        ("auto", "tied", False, 3),
+    ],
+)
+def test_missing_cells_keep_it(sampler, structure, skew, d):
+    key = Key(2, structure, skew)
+    assert geweke(sampler, key, d, make_prior(d), record=hide) > oracles.FALSE_ALARM
+
+
+def test_hiding_cells_by_their_own_values_fails():
+    def record(y):
+        return np.where(y > 3, np.nan, y)
+
+    key = Key(2, "full", True)
+    assert geweke("gibbs", key, 2, make_prior(2), record=record) < oracles.FALSE_ALARM
+
+
+@pytest.mark.parametrize(
+    "sampler, structure, hidden, widths",
+    [
+        ("paper", "full", 0, 1),
+        ("gibbs", "full", 0.3, 1),
+        ("gibbs", "diag", 0, 1),
+        ("move alone", "tied", 0.3, 1),
+        ("gibbs", "full", 0.3, 1.6),  # wrong
+    ],
+)
+def test_cells_with_widths_keep_it(sampler, structure, hidden, widths):
+    """The smoothed likelihood is no density, so the joint law is drawn once, by rejection."""
+    rng, key, prior = np.random.default_rng(0), Key(2, structure, True), make_prior(2)
+    before, data = oracles.recorded_draws(prior, key, 2, SIZE, 5, rng, hidden, bare.variances)
+    theta = stepped(sampler, Target(key, bare.banded(2, widths), prior), before, data, rng, 15)
+    assert (pvalue(before, before, theta, data) > oracles.FALSE_ALARM) == (widths == 1)

@@ -84,3 +84,14 @@ def test_the_criterion_chooses(criterion):
     table = fit.selection
     assert fit.n_components == table["n_components"][table[criterion].idxmin()] > 1
     assert criterion.upper() in str(fit)
+
+
+@pytest.mark.parametrize("structure", ["diag", "auto"])
+def test_diag_takes_more_columns_than_rows(structure):
+    groups = np.repeat([0, 1], 20)
+    X = np.random.default_rng(0).normal(size=(40, 50)) + 2 * groups[:, None]
+    fit = short_fit(X, structure=structure, sampler="gibbs")
+    assert (fit.structure, ari(fit.labels, groups)) == ("diag", 1)
+    assert ("only diag could be tried" in " ".join(fit.notes)) == (structure == "auto")
+    with pytest.raises(ValueError, match='or pass structure="diag"'):
+        mnig.fit(X)

@@ -1,0 +1,4 @@
+from typing import Any
+
+class Axes:
+    def __init__(self, frame: Any) -> None: ...

@@ -1,0 +1,23 @@
+from libc.stdint cimport int32_t
+
+from mnig._core.axes cimport Axes
+from mnig._core.kernels cimport Arena, Density, Tile, Weights
+
+
+cdef class Adder:
+    cdef Axes axes
+    cdef Arena arena
+    cdef int d, count
+    cdef bint scaled  # whether anything is added in scaled axes
+    cdef Py_ssize_t size  # of a component's lanes
+    cdef double *lanes
+    cdef double *rest
+    cdef double *work
+
+    cdef void clear(self) noexcept nogil
+    cdef void add(
+        self, int g, const Density *f, const Tile *tile, int n, const int32_t *index, Weights *w
+    ) noexcept nogil
+    cdef double *shift_of(self, int g) noexcept nogil
+    cdef double *scatter_of(self, int g) noexcept nogil
+    cdef void collect(self, const Density *densities, double *sums) noexcept nogil

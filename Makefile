@@ -8,7 +8,7 @@ SANITIZED := $(CURDIR)/build/sanitize
 .PHONY: demo test lint sanitize benchmark-tools check-install clean
 
 demo: $(VENV)/core
-	$(BIN)/mnig fit mnig/datasets/ais.csv --columns BMI,Bfat --components 1-5 --truth sex --seed 1
+	$(BIN)/mnig cluster mnig/datasets/ais.csv --columns BMI,Bfat --truth sex --seed 1
 
 test: $(VENV)/extra-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4

@@ -47,6 +47,11 @@ CASES = [
     ("auto", "tied", False, 2, {}),
     ("auto", "diag", True, 2, {}),
     ("auto", "diag", False, 3, {}),
+    ("auto", "equal", True, 2, {}),
+    ("auto", "spherical", False, 3, {}),
+    ("auto", "gaussian", False, 2, {}),
+    ("auto", "tied-gaussian", False, 3, {}),
+    ("auto", "full", True, 2, {}, "kappa_mu learnt"),
     ("auto", "full", True, 3, {}, "30% missing"),
     ("gibbs", "tied", True, 2, {}, "widths and 30% missing"),
     ("auto", "full", True, 2, {"a3": 0.5}),  # a wrong sampler, which must fail
@@ -79,20 +84,22 @@ def ranks(case: tuple[Any, ...], seed: int) -> np.ndarray:
     sampler, structure, skew, d, error, cells = (*case, "")[:6]
     rng, key = np.random.default_rng(seed), Key(2, structure, skew)
     prior = mnig.Prior(kappa_mu=0.5, kappa_b=1, df=d + 3, scale=2, scale_df=d + 3, concentration=2)
+    prior = replace(prior, kappa_mu=None) if "learnt" in cells else prior
     widths, theta = "widths" in cells, oracles.prior_draws(prior, key, d, 2, rng)
     target = Target(key, bare.banded(d) if widths else Frame.plain(d), replace(prior, **error))
     (truth, start), y = bare.pack(theta), oracles.data_draws(theta, ROWS, rng)[0]
     if widths:  # by rejection, which can afford only a few rows
         theta, (y,) = oracles.recorded_draws(prior, key, d, 1, 8, rng, 0.3, bare.variances)
         (truth,) = bare.pack(theta)
-    elif cells:
+    elif "missing" in cells:
         y[rng.random(y.shape) < 0.3] = np.nan
-    table = LocalTable(Block(y, incomplete=bool(cells)))
+    table = LocalTable(Block(y, incomplete="missing" in cells))
     chain, engine = Chain(start, new_stream(seed), paper=sampler == "paper"), Engine(1)
     chain = warm_up(engine, [table], target, chain, 400, tune=sampler == "auto")
     step = THINNING[sampler]
     draws = advance(engine, table, target, chain, DRAWS * step).states[step - 1 :: step]
     values = quantities(np.vstack([truth, draws]), table, target)
+    values += 1e-9 * rng.random(values.shape)  # a quantity that the family fixes gets any rank
     return (values[1:] < values[0]).sum(axis=0)
 
 

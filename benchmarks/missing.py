@@ -9,6 +9,7 @@ import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +21,18 @@ import mnig
 from common import one_thread, print_table
 from paper_study import SIMULATIONS, against_truth
 
-SEEDS = 3
+SEEDS = 2
+METHODS = {
+    "cluster": mnig.cluster,
+    "fit": partial(mnig.fit, n_components=range(1, 5), max_draws=200),
+}
 
 
 def simulated(name: str, share: float, seed: int) -> list[float]:
     warnings.simplefilter("ignore")
     data = getattr(mnig.datasets, name)(rng=seed)
     hidden = np.random.default_rng([1, seed]).random(data.X.shape) < share
-    X, counts = np.where(hidden, np.nan, data.X), range(1, SIMULATIONS[name][0] + 1)
+    X, counts = np.where(hidden, np.nan, data.X), range(1, data.model.n_components + 3)
     fit = mnig.fit(X, counts, missing="model", n_jobs=1, rng=seed)
     filled = [fit.impute(X), IterativeImputer().fit_transform(X), KNNImputer().fit_transform(X)]
     errors = [np.sqrt(np.mean((Y - data.X)[hidden] ** 2)) for Y in filled]
@@ -40,12 +45,12 @@ def simulated(name: str, share: float, seed: int) -> list[float]:
     ]
 
 
-def real(path: Path, seed: int) -> list[float]:
+def real(path: Path, method: str, seed: int) -> list[float]:
     """The ARI on all the rows and on the complete ones, of each way with the gaps."""
     warnings.simplefilter("ignore")
     X = pd.read_csv(path)
     truth, complete = X.pop("label").to_numpy(), X.notna().all(axis=1).to_numpy()
-    fit = partial(mnig.fit, structure="auto", skew="auto", max_draws=500, n_jobs=1, rng=seed)
+    fit = partial(METHODS[method], n_jobs=1, rng=seed)
     scores = []
     for labels in (fit(X, missing="model").labels, fit(X.fillna(X.mean())).labels):
         scores += [mnig.adjusted_rand_index(labels[rows], truth[rows]) for rows in (..., complete)]
@@ -71,9 +76,13 @@ if __name__ == "__main__":
         header = ["Data", "Hidden", "Right G", "Parameters covered", "Cells covered"]
         print_table([*header, "RMSE", "IterativeImputer", "KNNImputer"], rows)
         rows = []
-        for path in sorted(args.tables.glob("*.csv")) if args.tables else ():
-            share, *ari = np.mean(list(pool.map(partial(real, path), range(SEEDS))), axis=0)
-            rows.append([path.stem, f"{share:.0%}", "{:.2f} ({:.2f})".format(*ari[:2])])
+        for path, method in product(
+            sorted(args.tables.glob("*.csv")) if args.tables else (), METHODS
+        ):
+            share, *ari = np.mean(list(pool.map(partial(real, path, method), range(SEEDS))), axis=0)
+            rows.append(
+                [f"{path.stem}, `{method}`", f"{share:.0%}", "{:.2f} ({:.2f})".format(*ari[:2])]
+            )
             rows[-1] += ["{:.2f} ({:.2f})".format(*ari[2:4]), f"({ari[4]:.2f})"]
         print_table(
             ["Data", "Complete rows", "Modelled", "Filled with means", "Rows dropped"], rows

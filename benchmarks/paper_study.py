@@ -115,7 +115,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=100, help="of each simulation")
     parser.add_argument("--seeds", type=int, default=10, help="for each real data set")
-    parser.add_argument("--kappa-mu", type=float, default=mnig.Prior.kappa_mu)
+    parser.add_argument("--kappa-mu", type=float, help="default: learnt")
     args = parser.parse_args()
     prior = mnig.Prior(kappa_mu=args.kappa_mu)
     with ProcessPoolExecutor(initializer=one_thread) as pool:

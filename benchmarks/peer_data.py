@@ -1,51 +1,13 @@
-"""The labelled data sets on which mnig is compared with other tools."""
+"""The generated data sets on which mnig is compared with other tools."""
 
-import io
-import shutil
-import subprocess
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from scipy import stats
-from sklearn import datasets as sk
 
 import mnig
 
 Labelled = tuple[np.ndarray, np.ndarray]
-
-# Shipped with R's mclust: the expression for the measurements, and for the classes.
-FROM_MCLUST = {
-    "banknote": ("banknote[-1]", "banknote$Status"),
-    "thyroid": ("thyroid[-1]", "thyroid$Diagnosis"),
-    "diabetes": ("diabetes[-1]", "diabetes$class"),
-    "wdbc": ("wdbc[c('Texture_mean', 'Area_extreme', 'Smoothness_extreme')]", "wdbc$Diagnosis"),
-}
-
-
-def run_r(code: str, text: str = "") -> str | None:
-    """Run R with mclust loaded, and return what it prints; None if either is missing."""
-    if shutil.which("Rscript") is None:
-        return None
-    command = ["Rscript", "-e", f"suppressMessages(library(mclust)); {code}"]
-    result = subprocess.run(command, input=text, capture_output=True, text=True)
-    return result.stdout if result.returncode == 0 else None
-
-
-def real() -> dict[str, Labelled]:
-    own = {
-        "fish": mnig.datasets.fish(),
-        "AIS": mnig.datasets.ais(),
-        "crabs": mnig.datasets.crabs(by_sex=True),
-    }
-    sets = {name: (data.X, data.labels) for name, data in own.items()}
-    sets |= {"iris": sk.load_iris(return_X_y=True), "wine": sk.load_wine(return_X_y=True)}
-    for name, (columns, classes) in FROM_MCLUST.items():
-        text = run_r(f"write.csv(cbind({columns}, {classes}), row.names = FALSE)")
-        if text:
-            table = pd.read_csv(io.StringIO(text))
-            sets[name] = table.iloc[:, :-1].to_numpy(float), table.iloc[:, -1].to_numpy(str)
-    return sets
 
 
 def _stack(*groups: np.ndarray) -> Labelled:
@@ -113,4 +75,22 @@ GENERATED = {
     "log-normal": lognormal,
     "gamma margins": gamma_margins,
     "uniform boxes": uniform_boxes,
+}
+
+
+def _mixing(rng: np.random.Generator, d: int) -> np.ndarray:
+    return np.eye(d) + rng.normal(0, 0.5, (d, d))
+
+
+# Each takes a generator and a shape.
+ONE_GROUP = {
+    "Gaussian": lambda rng, n, d: rng.normal(size=(n, d)) @ _mixing(rng, d),
+    "log-normal": lambda rng, n, d: rng.lognormal(0, 0.7, (n, d)),
+    "exponential": lambda rng, n, d: rng.exponential(size=(n, d)),
+    "gamma, mixed": lambda rng, n, d: rng.gamma(2, 1, (n, d)) @ _mixing(rng, d),
+    "t, 3 df": lambda rng, n, d: rng.normal(size=(n, d)) / np.sqrt(rng.chisquare(3, (n, 1))),
+    "independent t, 3 df": lambda rng, n, d: rng.standard_t(3, (n, d)),
+    "uniform": lambda rng, n, d: rng.random((n, d)),
+    "uniform, mixed": lambda rng, n, d: rng.random((n, d)) @ _mixing(rng, d),
+    "beta": lambda rng, n, d: rng.beta(2, 5, (n, d)),
 }

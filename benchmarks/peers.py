@@ -1,117 +1,163 @@
-"""mnig beside scikit-learn, studenttmixture and mclust: G chosen from 1 to 9, then ARI.
+"""mnig beside other tools, by the adjusted Rand index with known labels. None is told the count.
 
-python benchmarks/peers.py [--seeds 2] [--dlbcl FILE]
+python benchmarks/peers.py [FOLDER] [--seeds 3] [--methods ...]
+
+FOLDER holds CSV files with a column `label`. Without it the generated sets are used. With --gated,
+which a folder named cytometry implies, label 0 is ungated: those rows are fitted but not scored.
 """
 
 import argparse
-import contextlib
-import io
+import importlib.util
+import shutil
+import subprocess
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from studenttmixture import EMStudentMixture
+from sklearn.cluster import KMeans
+from sklearn.metrics import silhouette_score
 
 import mnig
 import peer_data
-from common import gaussian_search, one_thread, print_table, standardised, timed
+from common import gaussian_search, one_thread, print_table, standardised
 
 COUNTS = range(1, 10)
 
 
-def by_mnig(X: np.ndarray, seed: int, **options: str) -> np.ndarray:
-    return mnig.fit(X, COUNTS, n_jobs=1, rng=seed, **options).labels
+def by_fit(X: np.ndarray, seed: int) -> list[np.ndarray]:
+    fit = mnig.fit(X, draws=100, max_draws=100, n_jobs=1, rng=seed)
+    return [fit.labels, fit.merge().labels]
 
 
-def by_scikit_learn(X: np.ndarray, seed: int) -> np.ndarray:
-    return gaussian_search(standardised(X), COUNTS, seed).predict(standardised(X))
-
-
-def by_student(X: np.ndarray, seed: int) -> np.ndarray:
-    X, fits = standardised(X), []
-    for count in COUNTS:
-        model = EMStudentMixture(count, n_init=3, fixed_df=False, random_state=seed)
-        # It raises or prints when a candidate collapses; that candidate is then left out.
-        with contextlib.suppress(ValueError, np.linalg.LinAlgError):
-            with contextlib.redirect_stdout(io.StringIO()):
-                model.fit(X)
-            fits.append((model.bic(X), count, model))
-    return min(fits)[2].predict(X)
+def by_kmeans(X: np.ndarray, seed: int) -> np.ndarray:
+    X = standardised(X)
+    found = [KMeans(k, n_init=3, random_state=seed).fit_predict(X) for k in COUNTS[1:]]
+    return max(found, key=lambda labels: silhouette_score(X, labels))
 
 
 def by_mclust(X: np.ndarray, seed: int) -> np.ndarray:
-    code = "cat(Mclust(read.csv(file('stdin')), verbose = FALSE)$classification)"
-    output = peer_data.run_r(f"set.seed({seed}); {code}", pd.DataFrame(X).to_csv(index=False))
-    return np.array(str(output).split(), int)
+    code = "cat(mclust::Mclust(read.csv(file('stdin')), verbose = FALSE)$classification)"
+    command = ["Rscript", "-e", f"suppressMessages(library(mclust)); set.seed({seed}); {code}"]
+    text = pd.DataFrame(X).to_csv(index=False)
+    return np.array(subprocess.check_output(command, input=text, text=True).split(), int)
 
 
+@cache
+def _flowsom() -> type:
+    """The estimator, once it is compiled."""
+    from flowsom.models import FlowSOMEstimator
+
+    FlowSOMEstimator(n_clusters=2, seed=0).fit_predict(np.random.default_rng(0).random((500, 3)))
+    return FlowSOMEstimator
+
+
+def by_flowsom(X: np.ndarray, seed: int, count: int = 10) -> np.ndarray:
+    return _flowsom()(n_clusters=count, seed=seed).fit_predict(X)
+
+
+# Each takes the rows, a seed and the true count, and gives labels for each of its columns.
 METHODS = {
-    "mnig, auto": partial(by_mnig, structure="auto", skew="auto"),
-    "mnig, default": by_mnig,
-    "mclust": by_mclust,
-    "scikit-learn": by_scikit_learn,
-    "studenttmixture": by_student,
+    "cluster": lambda X, seed, _: [mnig.cluster(X, n_jobs=1, rng=seed).labels],
+    "fit/merged": lambda X, seed, _: by_fit(X, seed),
+    "mclust": lambda X, seed, _: [by_mclust(X, seed)],
+    "scikit-learn": lambda X, seed, _: [
+        gaussian_search(standardised(X), COUNTS, seed).predict(standardised(X))
+    ],
+    "k-means": lambda X, seed, _: [by_kmeans(X, seed)],
+    "FlowSOM": lambda X, seed, _: [by_flowsom(X, seed)],
+    "FlowSOM-told": lambda X, seed, count: [by_flowsom(X, seed, count)],
 }
 
 
-def score(method: str, data: peer_data.Labelled, seed: int) -> tuple[int, float, float]:
+def run(method: str, data: peer_data.Labelled, seed: int) -> tuple[list[np.ndarray], float]:
     warnings.simplefilter("ignore")
     X, truth = data
-    seconds, labels = timed(METHODS[method], X, seed)
-    known = truth.astype(str) != "-1"
-    return len(set(labels)), mnig.adjusted_rand_index(labels[known], truth[known]), seconds
+    if "FlowSOM" in method:
+        _flowsom()
+    start = time.perf_counter()
+    return METHODS[method](X, seed, len(set(truth) - {-1})), time.perf_counter() - start
 
 
-def compare(title: str, sets: dict[str, list[peer_data.Labelled]], methods: list[str]) -> None:
+def read(path: Path, gated: bool) -> peer_data.Labelled:
+    X = pd.read_csv(path)
+    labels = X.pop("label")
+    return X.to_numpy(float), pd.factorize(labels.mask(gated & (labels == 0)))[0]
+
+
+def compare(sets: dict[str, list[peer_data.Labelled]], methods: list[str], same: bool) -> None:
+    """`same` says that every seed has the same rows. mclust then runs once: it draws nothing."""
+    columns: dict[str, list[object]] = {}
     with ProcessPoolExecutor(initializer=one_thread) as pool:
-        jobs = [
-            [[pool.submit(score, m, data, seed) for seed, data in enumerate(each)] for m in methods]
-            for each in sets.values()
+        jobs = {
+            m: [
+                [
+                    pool.submit(run, m, data, seed)
+                    for seed, data in enumerate(each[: 1 if same and m == "mclust" else None])
+                ]
+                for each in sets.values()
+            ]
+            for m in methods
+        }
+        for method, grid in jobs.items():
+            results = [[job.result() for job in row] for row in grid]
+            for k, name in enumerate(method.split("/")):
+                labels = [[found[k] for found, _ in row] for row in results]
+                columns[name] = summarise(labels, list(sets.values()), same)
+                columns[name].append(f"{np.mean([[s for _, s in row] for row in results]):.2f}")
+    names = [f"{name} ({len(set(each[0][1]) - {-1})})" for name, each in sets.items()]
+    names += ["**mean**", "odd sets", "even sets", "between seeds, median", "mean seconds"]
+    print_table(["Data (classes)", *columns], zip(names, *columns.values(), strict=True))
+
+
+def summarise(
+    labels: list[list[np.ndarray]], sets: list[list[peer_data.Labelled]], same: bool
+) -> list[object]:
+    ari = mnig.adjusted_rand_index
+    scores = np.array(
+        [
+            np.mean(
+                [
+                    ari(found[truth >= 0], truth[truth >= 0])
+                    for found, (_, truth) in zip(row, each, strict=False)
+                ]
+            )
+            for row, each in zip(labels, sets, strict=True)
         ]
-        results = np.array([[[job.result() for job in cell] for cell in row] for row in jobs])
-    rows = [
-        [f"{name} ({len(set(each[0][1].astype(str)) - {'-1'})})"]
-        + [f"{np.median(cell[:, 0]):g}, {cell[:, 1].mean():.2f}" for cell in row]
-        for (name, each), row in zip(sets.items(), results, strict=True)
+    )
+    counts = [np.median([len(set(found)) for found in row]) for row in labels]
+    between = [ari(a, b) for row in labels if same for a, b in combinations(row, 2)]
+    return [
+        *(f"{score:.2f} ({count:g})" for score, count in zip(scores, counts, strict=True)),
+        f"**{scores.mean():.3f}**",
+        *(f"{scores[half::2].mean():.3f}" for half in (0, 1)),
+        f"{np.median(between):.3f}" if between else "",
     ]
-    rows.append(["**mean ARI**", *(f"**{x:.3f}**" for x in results[..., 1].mean(axis=(0, 2)))])
-    rows.append(["mean seconds", *(f"{x:.1f}" for x in results[..., 2].mean(axis=(0, 2)))])
-    print_table([title, *methods], rows)
-
-
-def merging(path: str, seeds: int) -> None:
-    table = pd.read_csv(path)
-    truth = table.pop("label").to_numpy()
-
-    def cell(count: int, labels: np.ndarray) -> str:
-        return f"{count}, {mnig.adjusted_rand_index(labels[truth > 0], truth[truth > 0]):.3f}"
-
-    def row(seed: int) -> list[str]:
-        fit = mnig.fit(table, rng=seed)
-        merged = [cell(m.n_clusters, m.labels) for m in (fit.merge(4), fit.merge())]
-        return [str(seed), cell(fit.n_components, fit.labels), *merged]
-
-    print_table(["DLBCL, seed", "BIC", "merge(4)", "merge()"], map(row, range(seeds)))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2)
-    parser.add_argument("--methods", nargs="*", choices=list(METHODS), default=list(METHODS))
-    parser.add_argument("--dlbcl", help="a CSV with CD3, CD5, CD19 and label, where 0 is ungated")
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--methods", nargs="+", choices=list(METHODS))
+    parser.add_argument("--gated", action="store_true")
     args = parser.parse_args()
-    if "mclust" in args.methods and peer_data.run_r("") is None:
-        print("R's mclust was not found: skipping it and the data sets it ships.")
-        args.methods.remove("mclust")
-    if args.methods:
-        real = {name: [data] * args.seeds for name, data in peer_data.real().items()}
-        compare("Real data (classes)", real, args.methods)
-        generated = {
+    gated = args.gated or (args.folder is not None and args.folder.resolve().name == "cytometry")
+    peers = ["FlowSOM", "FlowSOM-told"] if gated else ["mclust", "scikit-learn", "k-means"]
+    installed = {"mclust": shutil.which("Rscript"), "FlowSOM": importlib.util.find_spec("flowsom")}
+    absent = [m for m in peers if not installed.get(m.removesuffix("-told"), True)]
+    if absent and not args.methods:
+        print(f"Not installed, so left out: {', '.join(absent)}")
+    methods = args.methods or ["cluster", *(m for m in peers if m not in absent)]
+    if args.folder:
+        sets = {p.stem: [read(p, gated)] * args.seeds for p in sorted(args.folder.glob("*.csv"))}
+    else:
+        sets = {
             name: [make(np.random.default_rng(seed)) for seed in range(args.seeds)]
             for name, make in peer_data.GENERATED.items()
         }
-        compare("Generated data (classes)", generated, args.methods)
-    if args.dlbcl:
-        merging(args.dlbcl, args.seeds)
+    compare(sets, methods, same=args.folder is not None)

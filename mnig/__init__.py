@@ -14,9 +14,12 @@ except ModuleNotFoundError as error:
     ) from None
 
 from mnig import datasets, diagnostics, random
+from mnig._api.cluster import cluster
+from mnig._api.clusters import Clusters
 from mnig._api.fit import fit
+from mnig._api.loading import load
 from mnig._api.populations import Populations
-from mnig._api.result import Fit, load
+from mnig._api.result import Fit
 from mnig._base.checks import ConvergenceWarning, DataWarning
 from mnig._model.distributions import MNIG, Mixture
 from mnig._model.prior import Prior
@@ -26,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "MNIG",
+    "Clusters",
     "ConvergenceWarning",
     "DataWarning",
     "Fit",
@@ -33,6 +37,7 @@ __all__ = [
     "Populations",
     "Prior",
     "adjusted_rand_index",
+    "cluster",
     "datasets",
     "diagnostics",
     "fit",

@@ -11,6 +11,7 @@ from scipy import special
 
 from mnig._base.checks import Array
 from mnig._model.prior import Prior
+from mnig._model.target import KAPPA_PRIOR
 
 __all__ = ["State", "gig", "gig_continued_fraction", "logpdf", "mgig", "sweep", "wishart"]
 
@@ -180,7 +181,7 @@ def sweep(
     """
     (n, d), count = y.shape, len(state.weights)
     H = np.zeros((d, d)) if smoothing is None else smoothing
-    df, h, kappa_b = prior.df or d + 2, prior.scale_df or d + 1, prior.kappa_b or 0.5
+    df, h, kappa_b = prior.df or d + 2, prior.scale_df or d + 1, prior.kappa_b or 3.0
 
     # The pass: z with u integrated out, then u given z. Missing cells follow below.
     components = list(zip(*state[1:6], strict=True))
@@ -200,7 +201,11 @@ def sweep(
     for rows, seen in _patterns(y):
         u[rows] = draw(-(seen.sum() + 1) / 2, chi[rows], psi[rows], rng)
 
-    # The update of each component.
+    # The update: kappa_mu if it is learnt, then each component.
+    kappa_mu = prior.kappa_mu
+    if kappa_mu is None:
+        form = sum(part[0] @ np.linalg.solve(part[4], part[0]) for part in components)
+        kappa_mu = rng.gamma(KAPPA_PRIOR[0] + count * d / 2) / (KAPPA_PRIOR[1] + form / 2)
     parts = []
     for g in range(count):
         members = np.flatnonzero(z == g)
@@ -213,7 +218,7 @@ def sweep(
             delta = np.sqrt(rng.gamma(A0 / 2 + 1) / (A4 - A0**2 / (4 * A3)))
             gamma = rng.normal(A0 * delta / (2 * A3), np.sqrt(1 / (2 * A3)))
 
-        K = np.array([[prior.kappa_mu + inverse.sum(), N], [N, kappa_b + ug.sum()]])
+        K = np.array([[kappa_mu + inverse.sum(), N], [N, kappa_b + ug.sum()]])
         T = np.stack([inverse, np.ones(N)]) @ rows
         M = np.linalg.solve(K, T)
         B = state.scale + (rows.T * inverse) @ rows + H * inverse.sum()
@@ -234,7 +239,7 @@ def sweep(
     mus, betas, gammas, deltas, dispersions = (np.array(x) for x in zip(*parts, strict=True))
     scale = state.scale
     if not prior.fix_scale:
-        mean = np.array(prior.scale or 0.05 / count ** (2 / d))
+        mean = np.array(prior.scale or 0.01 / count ** (2 / d))
         rate = h * np.linalg.inv(mean if mean.ndim else mean * np.eye(d))
         rate += np.linalg.inv(dispersions).sum(axis=0)
         scale = wishart(h + count * df, np.linalg.inv(rate), rng)

@@ -1,5 +1,6 @@
 """Data and short fits that several test files use."""
 
+import json
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -51,3 +52,21 @@ def assert_same_draws(a, b):
     assert a.n_components == b.n_components
     for name, values in a.draws.items():
         np.testing.assert_array_equal(values, b.draws[name])
+
+
+def rewrite(path, change):
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    header = json.loads(str(arrays["header"]))
+    change(header, arrays)
+    np.savez(path, **arrays | {"header": json.dumps(header)})
+
+
+SPOILERS = [
+    lambda a: a[:5] if a.size > 5 and a.shape[0] > 5 else a[:1][:0],
+    lambda a: a[None],
+    lambda a: a.clip(-1e30, 1e30).astype(np.float32) if a.dtype.kind == "f" else a.astype(float),
+    lambda a: a.astype(int if a.dtype.kind in "fb" else bool),
+    lambda a: np.full(a.shape, np.nan),
+    lambda a: a.astype(str),
+]

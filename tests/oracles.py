@@ -71,7 +71,11 @@ def prior_draws(prior, key, d, size, rng):
     kept = kept[: size * count].reshape(size, count)
 
     scale = np.tile(prior.scale * np.eye(d), (size, 1, 1))
-    if structure == "diag":  # independent variances, each with its marginal prior
+    if structure == "spherical":  # one variance, with the degrees of freedom of one of diag's
+        if not prior.fix_scale:
+            scale *= rng.chisquare(prior.scale_df, (size, 1, 1)) / prior.scale_df
+        dispersion = d * scale[:, None] / rng.chisquare(prior.df - d + 1, (size, count, 1, 1))
+    elif structure == "diag":  # independent variances, each with its marginal prior
         if not prior.fix_scale:
             scale *= rng.chisquare(prior.scale_df, (size, 1, d)) / prior.scale_df
         dispersion = scale[:, None] / rng.chisquare(prior.df - d + 1, (size, count, 1, d))
@@ -80,8 +84,13 @@ def prior_draws(prior, key, d, size, rng):
             scale = wishart(prior.scale_df, scale / prior.scale_df, rng)
         precisions = [wishart(prior.df, np.linalg.inv(scale), rng) for _ in range(count)]
         dispersion = np.linalg.inv(np.stack(precisions, axis=1))
-    if structure == "tied":
+    if structure in ("tied", "equal", "spherical", "tied-gaussian"):
         dispersion[:] = dispersion[:, :1]
+    if structure == "equal":
+        kept[:] = kept[:, :1]
+    if "gaussian" in structure:
+        delta[:] = gamma[:] = 10
+    kappa_mu = prior.kappa_mu or rng.gamma(3, 1 / 10, (size, 1, 1))
     mu, b = np.einsum(
         "sgjk,nsgk->nsgj", np.linalg.cholesky(dispersion), rng.normal(size=(2, size, count, d))
     )
@@ -89,7 +98,7 @@ def prior_draws(prior, key, d, size, rng):
         "weights": rng.dirichlet(np.full(count, prior.concentration), size),
         "delta": delta[kept],
         "gamma": gamma[kept],
-        "mu": mu / np.sqrt(prior.kappa_mu),
+        "mu": mu / np.sqrt(kappa_mu),
         "b": skew * b / np.sqrt(prior.kappa_b),
         "dispersion": dispersion,
         "scale": scale,

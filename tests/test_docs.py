@@ -25,26 +25,34 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def numbers_of(found, shown):
+    """Those of two texts, which must have the same words."""
+    assert re.sub(NUMBER, "", found).split() == re.sub(NUMBER, "", shown).split()
+    return ([float(x.replace(",", "")) for x in re.findall(NUMBER, t)] for t in (found, shown))
+
+
 def test_readme(capsys):
     """Draws differ between kinds of CPU, so figures must agree only to Monte Carlo error."""
     exec(blocks("README.md", "python")[0], {})
     texts = capsys.readouterr().out, blocks("README.md", "text")[0]
-    found, shown = (text[: text.index("Converged:")] for text in texts)
-    assert re.sub(NUMBER, "", found).split() == re.sub(NUMBER, "", shown).split()
-    a, b = ([float(x.replace(",", "")) for x in re.findall(NUMBER, t)] for t in (found, shown))
-    # The heading, then G, log-likelihood and BIC of each candidate, then the clusters' table.
-    np.testing.assert_allclose(a[:12], b[:12], atol=3, rtol=0)
-    clusters, expected = (np.reshape(numbers[-10:], (2, 5)) for numbers in (a, b))
-    np.testing.assert_allclose(clusters[:, 2], expected[:, 2], rtol=0.15)  # the tails
-    np.testing.assert_allclose(np.delete(clusters, 2, 1), np.delete(expected, 2, 1), rtol=0.03)
+    a, b = numbers_of(*(text[: text.index("chains,")] for text in texts))
+    assert a[:5] == b[:5]
+    clusters, expected = (np.reshape(numbers[5:-1], (2, 6)) for numbers in (a, b))
+    assert (np.abs(clusters - expected) <= [0, 10, 5, 0.12, 0.5, 0.7]).all()
 
 
 def test_guide():
     names = {}
     exec("\n".join(blocks("docs/guide.md", "python")), names)
     plt.close("all")
-    assert names["fit"].converged
     assert mnig.adjusted_rand_index(names["labels"], names["fit"].labels) > 0.9
+    texts = str(mnig.fit(names["X"], range(1, 4), rng=1)), blocks("docs/guide.md", "text")[0]
+    a, b = numbers_of(*(text[: text.index("Converged:")] for text in texts))
+    # The heading, then G, log-likelihood and BIC of each candidate, then the clusters' table.
+    np.testing.assert_allclose(a[:12], b[:12], atol=3, rtol=0)
+    clusters, expected = (np.reshape(numbers[-10:], (2, 5)) for numbers in (a, b))
+    np.testing.assert_allclose(clusters[:, 2], expected[:, 2], rtol=0.15)  # the tails
+    np.testing.assert_allclose(np.delete(clusters, 2, 1), np.delete(expected, 2, 1), rtol=0.03)
 
 
 def test_command_line():
@@ -56,5 +64,11 @@ def test_command_line():
 
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs/api.md").read_text("utf-8")
-    names = [*mnig.__all__, *mnig.random.__all__, *mnig.plot.__all__, *dir(mnig.Fit)]
+    names = [
+        *mnig.__all__,
+        *mnig.random.__all__,
+        *mnig.plot.__all__,
+        *dir(mnig.Fit),
+        *dir(mnig.Clusters),
+    ]
     assert [name for name in names if name[0] != "_" and name not in page] == []

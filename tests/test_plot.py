@@ -1,11 +1,17 @@
 """The plots."""
 
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.colors import to_rgba_array
+from scipy.spatial.distance import pdist
 
 import mnig
 from helpers import short_fit
+from mnig.plot._style import oklab, palette
 
 
 @pytest.fixture
@@ -45,3 +51,49 @@ def test_pairs_and_trace(ax):
     assert len(mnig.plot.pairs(fit, X).axes) == 10
     figure = mnig.plot.trace(fit, ["loglik", "mu"])
     np.testing.assert_array_equal(figure.axes[2].lines[0].get_ydata(), fit.draws["loglik"][2])
+
+
+@pytest.fixture(scope="module")
+def piled():
+    X = np.maximum(mnig.datasets.simulation2(rng=0).X, [-1e9, -1.5, -1e9, -1e9])
+    X = pd.DataFrame(np.c_[np.ones(500), X], columns=["batch", *"abcd"])
+    return X, mnig.cluster(X, rng=0)
+
+
+def test_plots_take_clusters(piled, ax):
+    X, found = piled
+    assert (mnig.plot.contour(found, X, ax=ax).get_xlabel(), ax.get_ylabel()) == ("a", "b")
+    np.testing.assert_array_equal(ax.collections[2].get_offsets(), X[found.labels == 2][["a", "b"]])
+    assert len(mnig.plot.pairs(found, X).axes) == 10
+    with pytest.raises(TypeError, match=r"needs the result of mnig\.fit"):
+        mnig.plot.trace(found)
+
+
+def test_a_pile_does_not_flatten_its_histogram(piled, ax):
+    X, found = piled
+    mnig.plot.contour(found, X, "b", ax=ax)
+    heights = np.sort(ax.patches[-1].get_data().values)
+    assert heights[-2] < ax.get_ylim()[1] < min(1.5 * heights[-2], heights[-1])
+    assert ax.texts[0].get_text().strip() == f"{np.mean(X['b'] == -1.5):.0%} at -1.5"
+
+
+def test_heat_map(piled, ax):
+    X, found = piled
+    values = X.iloc[:, 1:]
+    expected = ((values - values.mean()) / values.std(ddof=0)).groupby(found.labels).mean()
+    np.testing.assert_allclose(
+        mnig.plot.heatmap(found, X, ax=ax).images[0].get_array()[:, 1:], expected
+    )
+    own = mnig.plot.heatmap(found).images[0].get_array()
+    np.testing.assert_allclose(own[:, [0, 2, 3]], expected[["a", "c", "d"]])
+
+
+def test_hierarchy(piled, ax):
+    mnig.plot.hierarchy(piled[1], ax=ax)
+    clusters = [label.get_text()[0] for label in ax.get_xticklabels()]
+    assert len(list(itertools.groupby(clusters))) == piled[1].n_clusters == 3
+
+
+def test_thirty_colours_are_distinct():
+    colours = oklab(to_rgba_array(palette()[:30])[:, :3])
+    assert pdist(colours).min() > 0.09

@@ -18,14 +18,15 @@ from mnig._data.convert import as_table
 from mnig._data.table import Table
 from mnig._io.checkpoint import Checkpoint
 from mnig._model.criteria import CRITERIA
-from mnig._model.families import FAMILIES, STRUCTURES
+from mnig._model.families import FAMILIES, SEVERAL, STRUCTURES
 from mnig._model.prior import Prior
 from mnig._model.target import Key
 from mnig._posterior.agreement import label_codes
 from mnig._posterior.candidates import Study
 from mnig._posterior.report import convergence_problem
-from mnig._sampling.engine import Engine
+from mnig._sampling.engine import Engine, require_executor
 from mnig._sampling.problem import Problem
+from mnig._sampling.runs import entropy_of
 from mnig._sampling.schedule import MIN_DRAWS, Options, Schedule
 
 DEFAULT_COMPONENTS = 9
@@ -82,8 +83,11 @@ def fit(
     prior : Prior, optional
     criterion : {"bic", "aic", "icl", "dic", "waic"}
         What chooses among the candidates.
-    structure : {"full", "tied", "diag", "auto"}
-        A dispersion for each component, one for all, diagonal ones, or the best of these.
+    structure : str
+        "full" gives each component a dispersion, "tied" gives one to all, "diag" makes them
+        diagonal, and "auto" takes the best of these three. "equal" is "tied" with one size and
+        tail weight, and "spherical" has spheres. "gaussian" and "tied-gaussian" fix the tails
+        near the Gaussian limit. "all" takes the best of all seven.
     skew : {True, False, "auto"}
         False sets beta to 0; "auto" tries both.
     missing : {"raise", "model"}
@@ -117,19 +121,15 @@ def fit(
     choice("sampler", sampler, ("auto", "gibbs", "paper"))
     choice("relabel", relabel, ("pivot", "weights"))
     choice("criterion", criterion, CRITERIA)
-    choice("structure", structure, (*STRUCTURES, "auto"))
+    choice("structure", structure, (*STRUCTURES, *SEVERAL))
     choice("skew", skew, (True, False, "auto"))
     allowed = choice("missing", missing, ("raise", "model")) == "model"
     threads = count_threads(n_jobs)
     prior = Prior() if prior is None else prior
     if not isinstance(prior, Prior):
         raise TypeError(f"prior must be an mnig.Prior, but is {prior!r}.")
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, but is {type(executor).__name__}. "
-            "For Dask, pass client.get_executor()."
-        )
-    entropy = int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
+    require_executor(executor)
+    entropy = entropy_of(rng)
 
     counts = _counts(n_components)
     table = as_table(X, missing=allowed)
@@ -151,18 +151,8 @@ def fit(
     keys = [Key(*key) for key in product(counts or range(1, most + 1), structures, skews)]
 
     notes, fingerprint = notes + problem.notes, table.fingerprint(threads)
-    study = Study(
-        table.n,
-        table.d,
-        table.names,
-        fingerprint,
-        criterion,
-        relabel,
-        n_jobs,
-        table,
-        notes,
-        allowed,
-    )
+    fitted = table.n, table.d, table.names, fingerprint, allowed, n_jobs, table, notes
+    study = Study(*fitted, criterion=criterion, relabel=relabel)
     for key in keys:
         if key.n_components > problem.distinct:
             study.skipped[key] = f"failed: {problem.too_few_rows(key.n_components)}"
@@ -200,7 +190,7 @@ def fit(
 
 def _structures(structure: str, table: Table) -> tuple[tuple[str, ...], list[str]]:
     """Those asked for that the table's shape allows, and a note if that is not all."""
-    asked = STRUCTURES if structure == "auto" else (structure,)
+    asked = SEVERAL.get(structure, (structure,))
     possible = tuple(name for name in asked if table.n > table.d or FAMILIES[name].keeps_axes)
     if not possible or table.n == 1:
         raise ValueError(

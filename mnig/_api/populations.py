@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mnig._api.assigning import Assigner
-from mnig._posterior.candidates import RowsUnavailable
+from mnig._posterior.fitted import RowsUnavailable
 from mnig._posterior.merging import membership
 
 
@@ -30,13 +30,13 @@ class Populations(Assigner):
         groups = sorted(groups, key=lambda group: -weights[group].sum())
         self.members = tuple(tuple(sorted(group)) for group in groups)
         self.weights, self.overlap = weights @ membership(groups), overlap
-        self._study, self._candidate = study, candidate
+        self._study, self._kept = study, candidate.kept_rows
         self._predictor = replace(candidate.posterior.predictor, members=membership(groups))
 
     def __getstate__(self) -> dict[str, Any]:
         state = {"_fit": self._fit, "members": self.members, "overlap": self.overlap}
         with suppress(RowsUnavailable):
-            labels = self._study.of_fitted_rows("labels", self._candidate, self._predictor)
+            labels = self._study.of_fitted_rows("labels", self._kept, self._predictor)
             state |= {"labels": labels} if isinstance(labels, np.ndarray) else {}
         return state
 
@@ -45,7 +45,7 @@ class Populations(Assigner):
             self, state["_fit"], list(map(list, state["members"])), state["overlap"]
         )
         if "labels" in state:
-            self._candidate.kept_rows[self._predictor.name("labels")] = state["labels"]
+            self._kept[self._predictor.name("labels")] = state["labels"]
 
     def __repr__(self) -> str:
         lines = [f"{self.n_clusters} populations, which overlap by at most {self.overlap:.1%}"]

@@ -1,11 +1,10 @@
 """`Fit`: one candidate of a study, as users see it."""
 
 import copy
-import io
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,21 +12,21 @@ import numpy as np
 from mnig._api.assigning import Assigner
 from mnig._api.populations import Populations
 from mnig._base import checks
-from mnig._base.checks import Array
-from mnig._data.frames import as_text
+from mnig._base.checks import Array, integer, require_memory
+from mnig._data.frames import as_frame, as_text, like
 from mnig._io import old_pickles, saved
-from mnig._io.archive import read_archive, write_archive
 from mnig._io.arviz import to_arviz
-from mnig._io.files import PathLike, replacing, require_writable
+from mnig._io.old_merging import merge_by_overlap
+from mnig._io.results import pickled, save_result, unpickled
 from mnig._model.criteria import CRITERIA
-from mnig._model.distributions import MNIG, Mixture
+from mnig._model.distributions import Mixture, mixture_of
+from mnig._model.imputing import imputed
 from mnig._model.predict import Predictor
-from mnig._model.prior import Prior
 from mnig._model.target import Key
 from mnig._posterior import report
 from mnig._posterior.candidates import Candidate, Study
 from mnig._posterior.draws import Posterior
-from mnig._posterior.merging import choose_step
+from mnig._posterior.merging import merge_by_valleys
 from mnig._sampling.engine import Engine
 from mnig._sampling.gather import sample
 
@@ -53,22 +52,19 @@ class Fit(Assigner):
     A pickle holds what `save` writes, and so none of the rows.
     """
 
+    _study: Study
+
     def __init__(self, study: Study, key: Key) -> None:
         self._study, self._key = study, key
 
     def __getstate__(self) -> dict[str, Any]:
-        header, arrays = saved.pack(self._study, self._key)
-        write_archive(
-            file := io.BytesIO(), "fit", saved.VERSION, (header | {"metadata": {}}, arrays)
-        )
-        return {"file": file.getvalue(), "metadata": self.metadata, "n_jobs": self._study.n_jobs}
+        return pickled(saved.FORMAT, saved.pack(self._study, self._key), self._study)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "file" not in state:
             self._study, self._key = old_pickles.restore(state["_study"], state["_key"])
             return
-        file = io.BytesIO(state["file"])
-        self._study, self._key = read_archive(file, "fit", saved.VERSION, saved.unpack)
+        self._study, self._key = unpickled(saved.FORMAT, state)
         self._study.metadata, self._study.n_jobs = state["metadata"], state["n_jobs"]
 
     def __copy__(self) -> "Fit":
@@ -91,6 +87,10 @@ class Fit(Assigner):
         return self._study.candidates[self._key]
 
     @property
+    def _kept(self) -> dict[Any, Any]:
+        return self._candidate.kept_rows
+
+    @property
     def _predictor(self) -> Predictor:
         return self._posterior.predictor
 
@@ -105,7 +105,7 @@ class Fit(Assigner):
 
     @property
     def structure(self) -> str:
-        """The dispersions' family: "full", "tied" or "diag"."""
+        """The components' family, such as "full", "tied" or "diag"."""
         return self._key.structure
 
     @property
@@ -131,7 +131,8 @@ class Fit(Assigner):
     @property
     def model(self) -> Mixture:
         """The point estimate, in the data's units."""
-        return self._posterior.mixture(self._study.names, self._study.missing)
+        study, posterior = self._study, self._posterior
+        return mixture_of(posterior.target.frame, posterior.estimate, study.names, study.missing)
 
     @property
     def draws(self) -> dict[str, Array]:
@@ -172,6 +173,28 @@ class Fit(Assigner):
         frame = self._posterior.target.frame.exact()
         predictor = Predictor(frame, self._posterior.estimate[None], self.n_components)
         return self._of_new_rows("log_density", predictor, X)
+
+    def impute(self, X: Any, draws: int | None = None, *, rng: Any = None) -> Any:
+        """X with the posterior mean of each missing cell, given the rest of its row.
+
+        With `draws`, that many completed copies instead, each under another draw of the
+        parameters: a list for a data frame, and otherwise an array of shape (draws, n, d).
+        A data frame keeps its type, its index and its other columns. No value is put beyond
+        a limit at which its column has a pile.
+        """
+        study, predictor = self._study, self._predictor
+        states, entropy, table = predictor.states, None, study.new_rows(X, missing=True)
+        if draws is not None:
+            draws, rng = integer("draws", draws, 1), np.random.default_rng(rng)
+            require_memory(8 * draws * table.n * table.d, f"{draws:,} copies", "Lower draws.")
+            picks = (np.arange(draws) + rng.random()) / draws * len(states)
+            states, entropy = states[picks.astype(int)], int(rng.integers(2**63))
+        fill = partial(imputed, predictor.frame, states, predictor.count, entropy)
+        filled = table.apply(fill, predictor.run_rows, study.n_jobs)
+        if draws is None:
+            return like(X, study.names, filled)
+        copies = [like(X, study.names, filled[:, k]) for k in range(draws)]
+        return np.stack(copies) if as_frame(X) is None else copies
 
     @property
     def candidates(self) -> "Mapping[Any, Fit]":
@@ -249,22 +272,18 @@ class Fit(Assigner):
         return self
 
     def merge(self, n_clusters: int | None = None) -> Populations:
-        """Join overlapping components into `n_clusters` populations; None chooses the number."""
+        """Join components into `n_clusters` populations, those with the shallowest valley between
+        them first. None joins them until every valley is deep."""
         if n_clusters is not None:
             n_clusters = checks.integer("n_clusters", n_clusters, 1, self.n_components)
-        step = choose_step(self._posterior.model, n_clusters)
-        return Populations(self, step.groups, step.overlap)
+        model = self._posterior.model
+        if self._study.merging == "overlap":
+            return Populations(self, *merge_by_overlap(model, n_clusters))
+        return Populations(self, *merge_by_valleys(model, self._study.n, n_clusters))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this fit and the other candidates, but not the data, for `mnig.load`."""
-        try:
-            json.dumps(self.metadata)
-        except TypeError as error:
-            raise TypeError(f"fit.metadata must hold only what JSON can: {error}.") from None
-        require_writable(path)
-        contents = saved.pack(self._study, self._key)
-        with replacing(path) as file:
-            write_archive(file, "fit", saved.VERSION, contents)
+        save_result(path, saved.FORMAT, partial(saved.pack, self._study, self._key), self.metadata)
 
     def to_arviz(self, *, log_likelihood: bool = False, X: Any = None) -> Any:
         """The draws as ArviZ's InferenceData (0.x) or DataTree (1.x), with named dimensions.
@@ -275,12 +294,6 @@ class Fit(Assigner):
         purpose = "Pass the fitted data: fit.to_arviz(log_likelihood=True, X=X)."
         table = self._study.rows(purpose, X) if log_likelihood else None
         return to_arviz(self._posterior, self.columns, table)
-
-
-def load(path: PathLike) -> Fit:
-    """Read a fit that `Fit.save` wrote. The file holds no pickle, so no code in it can run."""
-    with open(path, "rb") as file:
-        return Fit(*read_archive(file, "fit", saved.VERSION, saved.unpack))
 
 
 _SELECTION = (
@@ -307,9 +320,3 @@ class _Candidates(Mapping[Any, Fit]):
 
     def __repr__(self) -> str:
         return f"<fits with {list(self)} components>"
-
-
-# Pickles name these classes by their public home.
-for _public in (Fit, Populations, Prior, MNIG, Mixture):
-    _public.__module__ = "mnig"
-old_pickles.register(Fit, Populations, Prior, MNIG, Mixture)

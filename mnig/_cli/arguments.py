@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import mnig
 from mnig._base.checks import MAX_COMPONENTS
 from mnig._model.criteria import CRITERIA
-from mnig._model.families import STRUCTURES
+from mnig._model.families import SEVERAL, STRUCTURES
 
 # The options of mnig.fit that a flag of the same name passes on unchanged.
 PASSED_ON = (
@@ -128,13 +128,11 @@ def _add_impute(parser: argparse.ArgumentParser) -> None:
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--components", dest="n_components", type=_components, metavar="1-5", help="default: 1-9")
-    add("--structure", choices=[*STRUCTURES, "auto"], help="of the dispersions (default: full)")
+    add("--structure", choices=[*STRUCTURES, *SEVERAL], help="of the dispersions (default: full)")
     add("--skew", type=_skew, metavar="{yes,no,auto}", help="default: yes")
     add("--criterion", choices=CRITERIA, help="default: bic")
     add("--prior", type=_prior, metavar="NAME=VALUE,...", help="fields of mnig.Prior")
-    add("--arcsinh", type=float, metavar="COFACTOR", help="fit arcsinh(x / COFACTOR)")
     add = parser.add_argument_group("sampling").add_argument
-    add("--seed", dest="rng", type=_whole, metavar="N", help="for a repeatable result")
     add("--chains", type=int, metavar="N", help="default: 3")
     add("--warmup", type=int, metavar="N", help="draws that each chain discards")
     add("--draws", type=int, metavar="N", help="draws that each chain keeps at first")
@@ -142,29 +140,43 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--sampler", choices=["auto", "gibbs", "paper"], help="default: auto")
     add("--init", default="search", help="search (default), kmeans, or a column of labels")
     add("--relabel", choices=["pivot", "weights"], help="default: pivot")
+    add("--checkpoint", metavar="PATH", help="record progress here; the same command resumes")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add("--arcsinh", type=float, metavar="COFACTOR", help="fit arcsinh(x / COFACTOR)")
+    add("--seed", dest="rng", type=_whole, metavar="N", help="for a repeatable result")
     add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
-    add("--checkpoint", metavar="PATH", help="record progress here; the same command resumes")
-    add("--save", metavar="FIT.npz", help="save the fit, for predict and summary")
+    add("--save", metavar="FIT.npz", help="save the result, for predict and summary")
 
 
 def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="mnig", description=mnig.__doc__)
     top.add_argument("--version", action="version", version=f"mnig {mnig.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    fit = commands.add_parser("fit", help="cluster the rows of a file")
+    cluster = commands.add_parser("cluster", help="find the groups among the rows of a file")
+    fit = commands.add_parser("fit", help="fit one mixture, for its parameters")
     predict = commands.add_parser("predict", help="assign rows to a saved fit's clusters")
     summary = commands.add_parser("summary", help="report a saved fit and its parameters")
     _add_impute(commands.add_parser("impute", help="fill in the missing cells of a file"))
     for command in (predict, summary):
-        command.add_argument("fit", metavar="FIT.npz", help="written by `mnig fit --save`")
-    for command in (fit, predict):
+        command.add_argument("fit", metavar="FIT.npz", help="written by --save")
+    for command in (cluster, fit, predict):
         _add_table(command)
         _add_clusters(command)
     _add_model(fit)
+    for command in (cluster, fit):
+        _add_running(command)
+    for command in (cluster, predict, summary):
+        text = "cut at K clusters (default: as many as were found)"
+        command.add_argument("--clusters", dest="n_clusters", type=_whole, metavar="K", help=text)
+    cluster.set_defaults(missing="keep")
     summary.add_argument("--level", type=float, default=0.95, help="of the credible intervals")
-    for command in (fit, predict, summary):
+    for command in (cluster, fit, predict, summary):
         command.add_argument("--json", action="store_true", help="print the result as JSON")
+    for command in (fit, predict, summary):
         command.add_argument(
             "--merge",
             nargs="?",

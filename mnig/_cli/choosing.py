@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-import mnig
 from mnig._base.checks import Array
 from mnig._data.rank import redundant_columns
 from mnig._io.sheet import Sheet
@@ -56,8 +55,8 @@ def _redundant(sheet: Sheet, used: list[int], cofactor: float | None) -> dict[in
     return {used[k]: why for k, why in found.items() if len(found) < len(used)}
 
 
-def choose(sheet: Sheet, args: Namespace, fit: mnig.Fit | None, cofactor: float | None) -> Chosen:
-    """Choose the columns for a new fit or, given a saved one, those that match it."""
+def choose(sheet: Sheet, args: Namespace, fit: Any, cofactor: float | None) -> Chosen:
+    """Choose the columns for a new result or, given a saved one, those that match it."""
     import pandas as pd
 
     truth = None if args.truth is None else sheet.find(args.truth.strip())
@@ -95,9 +94,9 @@ def choose(sheet: Sheet, args: Namespace, fit: mnig.Fit | None, cofactor: float 
         sheet.find(name)  # refuses a name that two columns share
 
     if fit is not None:
-        if len(used) != fit.model.mu.shape[1]:
+        if len(used) != fit._study.d:
             raise ValueError(
-                f"The fit has {fit.model.mu.shape[1]} columns, but {len(used)} of {sheet.path} "
+                f"The fit has {fit._study.d} columns, but {len(used)} of {sheet.path} "
                 f"would be used: {', '.join(names)}. Choose them with --columns."
             )
         own = [sheet.matches(name) for name in fit.columns or ()]

@@ -1,4 +1,4 @@
-"""`mnig fit`, `predict`, `impute` and `summary`."""
+"""`mnig cluster`, `fit`, `predict`, `impute` and `summary`."""
 
 import io
 import json
@@ -44,7 +44,15 @@ def _check_paths(args: Namespace) -> None:
             raise ValueError(f"--plot {args.plot} must end in .png, .pdf or .svg.")
 
 
-def _clusters(fit: mnig.Fit, merge: int | str | None) -> Any:
+def _clusters(fit: Any, args: Namespace) -> Any:
+    """The result with as many clusters as the flags ask for."""
+    merge, count = vars(args).get("merge"), vars(args).get("n_clusters")
+    if isinstance(fit, mnig.Clusters):
+        if merge is not None:
+            raise ValueError(f"{args.fit} is from `mnig cluster`, so use --clusters, not --merge.")
+        return fit if count is None else fit.cut(count)
+    if count is not None:
+        raise ValueError(f"{args.fit} is from `mnig fit`, so use --merge, not --clusters.")
     merge = fit.metadata.get("merge") if merge is None else merge
     if merge in (None, "none"):
         return fit
@@ -52,7 +60,13 @@ def _clusters(fit: mnig.Fit, merge: int | str | None) -> Any:
     return fit.merge(None if merge == "auto" else min(int(str(merge)), fit.n_components))
 
 
-def _describe(fit: mnig.Fit, clusters: Any, as_json: bool) -> Result:
+def _describe(fit: Any, clusters: Any, as_json: bool) -> Result:
+    if isinstance(clusters, mnig.Clusters):
+        own = {
+            name: getattr(clusters, name)
+            for name in ("n_clusters", "columns", "agreement", "support", "notes")
+        }
+        return [str(clusters)], own | {"clusters": _records(clusters.summary().reset_index())}
     paragraphs, model = [str(fit)], fit.model
     fields = ("n_components", "structure", "skew", "criterion", "columns", "loglik", "bic")
     data = {name: getattr(fit, name) for name in (*fields, "converged", "notes")}
@@ -93,7 +107,7 @@ def _quietly_fit(X: Any, **options: Any) -> mnig.Fit:
         return mnig.fit(X, **{k: v for k, v in options.items() if v is not None})
 
 
-def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Result:
+def _assign(args: Namespace, fit: Any, clusters: Any, chosen: Chosen) -> Result:
     """Label the rows, and write what was asked for."""
     sheet, X = chosen.sheet, chosen.X
     to_screen = args.command == "predict" and not (args.output or args.json)
@@ -103,9 +117,9 @@ def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Re
         with _output(args, sheet) as file:
             writing.write_table(file, sheet, chosen.complete, probabilities)
     else:
-        labels = clusters.labels if args.command == "fit" else clusters.predict(X)
+        labels = clusters.predict(X) if args.command == "predict" else clusters.labels
 
-    sizes = np.bincount(labels, minlength=len(getattr(clusters, "members", fit.model.weights)))
+    sizes = np.bincount(labels, minlength=getattr(clusters, "n_clusters", None) or fit.n_components)
     lines = ["Rows in each cluster: " + ", ".join(f"{size:,}" for size in sizes)]
     data: dict[str, Any] = {"sizes": sizes.tolist()}
     if args.json and args.command == "predict":
@@ -116,6 +130,7 @@ def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Re
         data["ari"] = mnig.adjusted_rand_index(labels[present], truth[present])
         lines.append(f"Adjusted Rand index with {args.truth}: {data['ari']:.3f}")
     if args.plot:
+        fit = clusters if isinstance(clusters, mnig.Clusters) else fit
         figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
         if X.shape[1] <= 2:
             mnig.plot.contour(fit, X, labels=labels, ax=figure.subplots())
@@ -127,21 +142,28 @@ def _assign(args: Namespace, fit: mnig.Fit, clusters: Any, chosen: Chosen) -> Re
     return ["\n".join(lines)], data
 
 
-def _fit(args: Namespace) -> list[Result]:
-    if args.merge == 0:
+def _new(args: Namespace) -> list[Result]:
+    """`mnig cluster` and `mnig fit`."""
+    if vars(args).get("merge") == 0:
         raise ValueError("--merge must be at least 1.")
     cofactor = None if args.arcsinh is None else positive("--arcsinh", args.arcsinh)
     _check_paths(args)
     chosen = choose(reading.read(args), args, None, cofactor)
     if not args.json:
         print(chosen.describe()[0][0], end="\n\n", flush=True)
-    options = {name: getattr(args, name) for name in arguments.PASSED_ON}
-    missing = "model" if args.missing == "keep" else "raise"
-    fit = _quietly_fit(chosen.X, init=chosen.init, missing=missing, **options)
-    fit.metadata.update(arcsinh=cofactor, merge=args.merge, header=chosen.sheet.header is not None)
+    fit: Any
+    if args.command == "cluster":
+        options = {name: getattr(args, name) for name in ("n_jobs", "progress", "rng")}
+        fit = mnig.cluster(chosen.X, args.n_clusters, **options)
+    else:
+        options = {name: getattr(args, name) for name in arguments.PASSED_ON}
+        missing = "model" if args.missing == "keep" else "raise"
+        fit = _quietly_fit(chosen.X, init=chosen.init, missing=missing, **options)
+        fit.metadata["merge"] = args.merge
+    fit.metadata.update(arcsinh=cofactor, header=chosen.sheet.header is not None)
     if args.save:
         fit.save(args.save)
-    clusters = _clusters(fit, args.merge)
+    clusters = _clusters(fit, args)
     return [
         ([], chosen.describe()[1]),
         _describe(fit, clusters, args.json),
@@ -154,7 +176,7 @@ def _predict(args: Namespace) -> list[Result]:
     fit = mnig.load(args.fit)
     chosen = choose(reading.read(args), args, fit, fit.metadata.get("arcsinh"))
     fit._study.missing |= args.missing == "keep"
-    return [chosen.describe(), _assign(args, fit, _clusters(fit, args.merge), chosen)]
+    return [chosen.describe(), _assign(args, fit, _clusters(fit, args), chosen)]
 
 
 def _impute(args: Namespace) -> list[Result]:
@@ -164,6 +186,8 @@ def _impute(args: Namespace) -> list[Result]:
         raise ValueError(f"--components is for a new fit, but {args.fit} is given. Leave one out.")
     _check_paths(args)
     fit = mnig.load(args.fit) if args.fit else None
+    if isinstance(fit, mnig.Clusters):
+        raise ValueError(f"{args.fit} is from `mnig cluster`. Imputing needs one from `mnig fit`.")
     cofactor = fit.metadata.get("arcsinh") if fit else None
     chosen = choose(reading.read(args), args, fit, cofactor)
     results = [chosen.describe()]
@@ -179,10 +203,12 @@ def _impute(args: Namespace) -> list[Result]:
 
 def _summary(args: Namespace) -> list[Result]:
     fit = mnig.load(args.fit)
+    if isinstance(fit, mnig.Clusters):
+        return [_describe(fit, _clusters(fit, args), args.json)]
     table = fit.summary(args.level)
     text = table.round({"rhat": 3, "ess": 0}).to_string(float_format="{:.5g}".format)
     parameters = [text], {"parameters": _records(table.reset_index())}
-    return [_describe(fit, _clusters(fit, args.merge), args.json), parameters]
+    return [_describe(fit, _clusters(fit, args), args.json), parameters]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -190,7 +216,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        commands = {"fit": _fit, "predict": _predict, "impute": _impute, "summary": _summary}
+        commands = {
+            "cluster": _new,
+            "fit": _new,
+            "predict": _predict,
+            "impute": _impute,
+            "summary": _summary,
+        }
         results = commands[args.command](args)
         if args.json:
             print(json.dumps({k: v for _, data in results for k, v in data.items()}, indent=2))

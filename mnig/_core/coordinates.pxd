@@ -11,7 +11,8 @@ cdef struct Own:  # where a component's own coordinates lie
 cdef class Coordinates:
     cdef Model model
     cdef readonly Py_ssize_t size
-    cdef Py_ssize_t own_size, first_shape, first_ratio
+    cdef Py_ssize_t own_size, first_tails, first_shape, first_ratio
+    cdef double spare[2]  # where the tails' coordinates go when they are fixed
 
     cdef Own own(self, const double *x, int g) noexcept nogil
     cdef double *shape(self, const double *x, int group) noexcept nogil

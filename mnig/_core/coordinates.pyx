@@ -7,7 +7,8 @@ With omega = delta gamma and the typical u = 1/E[1/u] = delta^2/(1 + omega), eac
 For light tails these are the mean and the root of what skewness adds to the covariance; unlike
 those, they stay well determined as omega goes to 0. Each dispersion follows, as its shape has
 it; then the log ratios of the weights to the first. The redundant scale stays in: it is a
-straight line in these coordinates.
+straight line in these coordinates. Tails that all components share come once, after the centres
+and skews; fixed ones do not come at all.
 """
 
 import numpy as np
@@ -21,15 +22,19 @@ from mnig._core.update cimport Model
 cdef class Coordinates:
     def __init__(self, Model model):
         self.model = model
-        self.own_size = 2 + model.d + model.d * model.skew
-        self.first_shape = model.count * self.own_size
+        self.own_size = 2 * (model.tails == model.count) + model.d + model.d * model.skew
+        self.first_tails = model.count * self.own_size
+        self.first_shape = self.first_tails + 2 * (model.tails % model.count)
         self.first_ratio = self.first_shape + model.groups * model.shape.size
         self.size = self.first_ratio + model.count - 1
 
     # A point and a gradient have the same layout, and these three are the only ways into it.
     cdef Own own(self, const double *x, int g) noexcept nogil:
         cdef double *p = <double *>x + g * self.own_size
-        return Own(p, p + 1, p + 2, p + 2 + self.model.d)
+        cdef double *tails = <double *>x + self.first_tails if self.model.tails else self.spare
+        if self.model.tails == self.model.count:
+            tails, p = p, p + 2
+        return Own(tails, tails + 1, p, p + self.model.d)
 
     cdef double *shape(self, const double *x, int group) noexcept nogil:
         return <double *>x + self.first_shape + group * self.model.shape.size
@@ -58,7 +63,7 @@ cdef class Coordinates:
                 self.ratio(x, g)[0] = log(part.weight[0] / part_of(state, d, 0).weight[0])
 
     cdef void decode(self, const double *x, double *state) noexcept nogil:
-        """Write everything but the shared scale and the zeros of the roots."""
+        """Write everything but the shared scale, fixed tails and the zeros of the roots."""
         cdef int d = self.model.d, g, j
         cdef double total = 0, omega, u, skew
         cdef Part part
@@ -67,8 +72,9 @@ cdef class Coordinates:
             part, own = part_of(state, d, g), self.own(x, g)
             part.weight[0] = exp(self.ratio(x, g)[0]) if g else 1
             total += part.weight[0]
-            part.delta[0] = exp(0.5 * (own.log_omega[0] + own.log_ratio[0]))
-            part.gamma[0] = exp(0.5 * (own.log_omega[0] - own.log_ratio[0]))
+            if self.model.tails:
+                part.delta[0] = exp(0.5 * (own.log_omega[0] + own.log_ratio[0]))
+                part.gamma[0] = exp(0.5 * (own.log_omega[0] - own.log_ratio[0]))
             omega = part.delta[0] * part.gamma[0]
             u = part.delta[0] * part.delta[0] / (1 + omega)
             for j in range(d):

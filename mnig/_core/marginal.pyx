@@ -51,7 +51,10 @@ cdef class Marginal(Coordinates):
         cdef double value, weight, total = 0, concentration = self.model.concentration
         self.source.run(state, EXPECT, 0, self.sums)
         self.loglik = loglik_of(self.sums, d, count)[0]
-        value = self.loglik + scale_term(self, state)
+        value = self.loglik + scale_term(self, state) + kappa_term(self.model, state)
+        memset(gradient, 0, self.size * sizeof(double))
+        for g in range(self.model.tails):
+            value += tails_term(self.model, part_of(state, d, g), self.own(gradient, g))
         for g in range(count):
             value += component_term(
                 self, part_of(state, d, g), sums_of(self.sums, d, g), self.own(gradient, g)
@@ -98,20 +101,42 @@ cdef double scale_term(Marginal self, const double *state) noexcept nogil:
     return -df * log_determinant(factor, d)
 
 
+cdef double kappa_term(Model model, const double *state) noexcept nogil:
+    """Integrate kappa_mu out, if it is learnt. The gradient then takes it at its conditional mean,
+    and this is what the terms that do so leave out."""
+    cdef double shape, rate
+    if model.fix_kappa:
+        return 0
+    shape, rate = model.kappa_law(state)
+    model.kappa_mu = shape / rate
+    return model.kappa_mu * (rate - model.kappa_rate) - shape * log(rate)
+
+
+cdef inline void add_tails_slope(Own out, double by_delta, double by_gamma) noexcept nogil:
+    """Given the slopes in log delta and log gamma."""
+    out.log_omega[0] += 0.5 * (by_delta + by_gamma)
+    out.log_ratio[0] += 0.5 * (by_delta - by_gamma)
+
+
+cdef double tails_term(Model m, Part part, Own out) noexcept nogil:
+    """The prior and Jacobian of one delta and gamma, and the gradient of those."""
+    cdef double delta = part.delta[0], gamma = part.gamma[0], both = m.a0 * delta * gamma
+    cdef double of_delta = m.a4 * delta * delta, of_gamma = m.a3 * gamma * gamma
+    add_tails_slope(out, m.a0 + 2 + both - 2 * of_delta, 1 + both - 2 * of_gamma)
+    return (m.a0 + 2) * log(delta) + log(gamma) + both - of_delta - of_gamma
+
+
 cdef double component_term(Marginal self, Part part, Sums sums, Own out) noexcept nogil:
-    """The prior and Jacobian of a component's own coordinates, and the gradient in them."""
+    """The prior and Jacobian of a component's centre and skew, and the gradient in its own
+    coordinates of those and of its rows."""
     cdef int d = self.model.d, j
     cdef double *by_mu = self.work
     cdef double *by_b = self.work + d
     cdef double delta = part.delta[0], gamma = part.gamma[0], n = sums.n[0]
-    cdef double omega = delta * gamma, u = delta * delta / (1 + omega), a0 = self.model.a0
-    cdef double a3 = self.model.a3, a4 = self.model.a4, along_b
-    cdef double value = (a0 + 2) * log(delta) + log(gamma) + a0 * omega
-    cdef double by_delta = a0 + n + 2 + (a0 + n) * omega, by_gamma = 1 + (a0 + n) * omega
-    value -= a3 * gamma * gamma + a4 * delta * delta
-    by_delta -= (2 * a4 + sums.inverse[0]) * delta * delta
-    by_gamma -= (2 * a3 + sums.u[0]) * gamma * gamma
-    out.log_omega[0], out.log_ratio[0] = 0.5 * (by_delta + by_gamma), 0.5 * (by_delta - by_gamma)
+    cdef double omega = delta * gamma, u = delta * delta / (1 + omega), value = 0, along_b
+    add_tails_slope(
+        out, n + n * omega - sums.inverse[0] * delta * delta, n * omega - sums.u[0] * gamma * gamma
+    )
 
     multiply(part.root, part.mu, by_mu, d)
     multiply(part.root, part.b, by_b, d)

@@ -130,3 +130,47 @@ cdef class Diagonal(Shape):
             value += power * log(entry)
             out[j] = power + n - scatter[j * d + j] * entry * entry
         return value
+
+
+cdef class Spherical(Diagonal):
+    """One variance for every column. The coordinate is its log D."""
+
+    def __init__(self, int d):
+        self.d, self.size, self.scales, self.has_mgig = d, 1, 1, False
+
+    cdef void factor(self, double *matrix) noexcept nogil:
+        set_identity(matrix, sqrt(trace(matrix, self.d) / self.d), self.d)
+
+    cdef void draw(
+        self, bitgen_t *rng, double df, const double *factor, double *root
+    ) noexcept nogil:
+        cdef double pooled = factor[0] * sqrt(self.d), entry
+        draw_wishart_root(rng, self.d * df, &pooled, &entry, 1)
+        set_identity(root, entry, self.d)
+
+    cdef void encode(self, const double *root, double *x) noexcept nogil:
+        x[0] = log(root[0])
+
+    cdef void decode(self, const double *x, double *root) noexcept nogil:
+        set_identity(root, exp(x[0]), self.d)
+
+    cdef double slope(
+        self, const double *root, const double *scatter, double power, double n, double *out
+    ) noexcept nogil:
+        out[0] = self.d * (power + n) - trace(scatter, self.d) * root[0] * root[0]
+        return self.d * power * log(root[0])
+
+
+cdef double trace(const double *matrix, int d) noexcept nogil:
+    cdef double total = 0
+    cdef int j
+    for j in range(d):
+        total += matrix[j * d + j]
+    return total
+
+
+cdef void set_identity(double *matrix, double c, int d) noexcept nogil:
+    cdef int j
+    memset(matrix, 0, d * d * sizeof(double))
+    for j in range(d):
+        matrix[j * d + j] = c

@@ -7,9 +7,10 @@ from mnig._core.variates cimport bitgen_t
 cdef class Model:
     cdef readonly int d, count
     cdef int groups, members  # the number of distinct dispersions, and the components of each
+    cdef int tails  # the number of distinct delta and gamma: count, 1, or 0 if they are fixed
     cdef Shape shape
-    cdef bint skew, fix_scale
-    cdef double concentration, a0, a3, a4, kappa_mu, kappa_b, df, scale_df
+    cdef bint skew, fix_scale, fix_kappa
+    cdef double concentration, a0, a3, a4, kappa_mu, kappa_b, df, scale_df, kappa_shape, kappa_rate
     cdef const double[:, ::1] scale_rate, smoothing
     cdef Arena arena
     cdef double *matrix
@@ -19,6 +20,7 @@ cdef class Model:
     cdef void add_scatter(
         self, Sums sums, const double *shift, const double *b, double *out
     ) noexcept nogil
+    cdef (double, double) kappa_law(self, const double *state) noexcept nogil
     cdef void scale_factor(self, const double *state, double *out) noexcept nogil
     cdef void draw_scale(self, bitgen_t *rng, double *state) noexcept nogil
     cdef void update(

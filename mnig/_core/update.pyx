@@ -9,6 +9,7 @@ from mnig._core.linalg cimport (
     add_gram,
     add_outer,
     cholesky,
+    dot,
     multiply,
     multiply_transposed,
     solve,
@@ -25,10 +26,12 @@ cdef class Model:
         self.d, self.count, self.skew = target.d, target.count, target.skew
         self.shape, self.groups = target.family.shape(self.d), target.family.groups(self.count)
         self.members = self.count // self.groups
-        prior = target.prior
+        self.tails, prior = target.family.tails(self.count), target.prior
         self.concentration, self.fix_scale = prior.concentration, prior.fix_scale
         self.a0, self.a3, self.a4 = prior.a0, prior.a3, prior.a4
-        self.kappa_mu, self.kappa_b = prior.kappa_mu, target.kappa_b
+        self.fix_kappa, self.kappa_mu = prior.kappa_mu is not None, prior.kappa_mu or 0
+        self.kappa_shape, self.kappa_rate = target.kappa_prior
+        self.kappa_b = target.kappa_b
         self.df, self.scale_df = target.df, target.scale_df
         self.scale_rate = aligned(target.scale_rate)
         self.smoothing = aligned(target.frame.smoothing)
@@ -59,6 +62,17 @@ cdef class Model:
                 )
             packed += j + 1
 
+    cdef (double, double) kappa_law(self, const double *state) noexcept nogil:
+        """The shape and rate of kappa_mu's gamma conditional."""
+        cdef double rate = self.kappa_rate
+        cdef Part part
+        cdef int d = self.d, g
+        for g in range(self.count):
+            part = part_of(state, d, g)
+            multiply(part.root, part.mu, self.vector, d)
+            rate += 0.5 * dot(self.vector, self.vector, d)
+        return self.kappa_shape + 0.5 * self.count * d, rate
+
     cdef void scale_factor(self, const double *state, double *out) noexcept nogil:
         """The Cholesky factor of h Lambda0^-1 plus the sum of the inverse dispersions."""
         cdef int d = self.d, g
@@ -80,8 +94,12 @@ cdef class Model:
         self, bitgen_t *rng, const double *sums, double *state, bint paper
     ) noexcept nogil:
         cdef int d = self.d, g
-        for g in range(self.count):
-            draw_mixing(self, rng, sums_of(sums, d, g), part_of(state, d, g))
+        cdef double shape, rate
+        if not self.fix_kappa:  # drawn afresh, so it need not be part of the state
+            shape, rate = self.kappa_law(state)
+            self.kappa_mu = standard_gamma(rng, shape) / rate
+        for g in range(self.tails):
+            draw_mixing(self, rng, sums, state, g)
         for g in range(self.groups):
             if paper and self.members == 1 and self.shape.has_mgig:
                 draw_in_turn(self, rng, sums, state, g)
@@ -102,15 +120,21 @@ cdef void draw_weights(Model m, bitgen_t *rng, const double *sums, double *state
         part_of(state, m.d, g).weight[0] /= total
 
 
-cdef void draw_mixing(Model m, bitgen_t *rng, Sums sums, Part part) noexcept nogil:
-    """Draw delta and gamma. Truncation changes delta's law too, so both are drawn again."""
-    cdef double a0 = m.a0 + sums.n[0]
-    cdef double a3 = m.a3 + 0.5 * sums.u[0], a4 = m.a4 + 0.5 * sums.inverse[0]
-    while True:  # gamma's mean is not negative, so at least half the draws are kept
-        part.delta[0] = sqrt(standard_gamma(rng, 0.5 * a0 + 1) / (a4 - a0 * a0 / (4 * a3)))
-        part.gamma[0] = a0 * part.delta[0] / (2 * a3) + normal(rng) / sqrt(2 * a3)
-        if not part.gamma[0] <= 0:
-            return
+cdef void draw_mixing(
+    Model m, bitgen_t *rng, const double *sums, double *state, int first
+) noexcept nogil:
+    """Draw one delta and gamma. Truncation changes delta's law too, so both are drawn again."""
+    cdef double a0 = m.a0, a3 = m.a3, a4 = m.a4, delta, gamma = 0
+    cdef int last = first + m.count // m.tails, g
+    cdef Sums own
+    for g in range(first, last):
+        own = sums_of(sums, m.d, g)
+        a0, a3, a4 = a0 + own.n[0], a3 + 0.5 * own.u[0], a4 + 0.5 * own.inverse[0]
+    while gamma <= 0:  # gamma's mean is not negative, so at least half the draws are kept
+        delta = sqrt(standard_gamma(rng, 0.5 * a0 + 1) / (a4 - a0 * a0 / (4 * a3)))
+        gamma = a0 * delta / (2 * a3) + normal(rng) / sqrt(2 * a3)
+    for g in range(first, last):
+        part_of(state, m.d, g).delta[0], part_of(state, m.d, g).gamma[0] = delta, gamma
 
 
 cdef void move_to_mean(Model m, Sums sums, Part part, double *shift) noexcept nogil:

@@ -7,13 +7,12 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from tokenize import TokenError
-from typing import IO, Any, TypeVar
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from mnig._base.checks import Array, integer
 
-T = TypeVar("T")
 Contents = tuple[dict[str, Any], dict[str, Array]]  # the header, and the arrays by name
 
 # What zipfile, NumPy, json and the readers' own checks raise for a file that is not as written.
@@ -23,8 +22,14 @@ DAMAGE = (
 )
 
 
-def write_archive(file: IO[bytes], kind: str, version: int, contents: Contents) -> None:
-    header, arrays = contents
+class Format(NamedTuple):
+    kind: str
+    version: int  # the newest
+    unpack: Callable[[dict[str, Any], dict[str, Array]], Any]
+
+
+def write_archive(file: IO[bytes], form: Format, contents: Contents) -> None:
+    (header, arrays), (kind, version, _) = contents, form
     text = json.dumps({"format": f"mnig {kind}", "version": version, **header, "arrays": [*arrays]})
     np.savez(file, header=np.array(text), **arrays)  # type: ignore[arg-type]
 
@@ -42,31 +47,27 @@ def _array(archive: zipfile.ZipFile, name: str) -> Array:
     return flat.reshape(shape, order="F" if fortran else "C")
 
 
-def _refusal(header: dict[str, Any], kind: str, newest: int) -> str:
-    if header.get("format") != f"mnig {kind}":
-        return f"is not an mnig {kind}."
-    if integer("version", header["version"], 1) > newest:
-        return (
-            f"has format version {header['version']}, but this mnig reads up to {newest}. "
-            "Upgrade mnig to open it."
-        )
-    return ""
-
-
-def read_archive(file: IO[bytes], kind: str, newest: int, unpack: Callable[..., T]) -> T:
-    """Return unpack(header, arrays). Any fault of the file is one ValueError."""
+def read_archive(file: IO[bytes], *forms: Format) -> Any:
+    """Unpack a file of one of the formats. Any fault of the file is one ValueError."""
     name, start = getattr(file, "name", "The pickle"), file.read(4)
+    refusal = f"is not an mnig {forms[0].kind}."
     if start != b"PK\x03\x04":
-        raise ValueError(f"{name} is not an mnig {kind}." + " It is empty." * (not start))
+        raise ValueError(f"{name} {refusal}" + " It is empty." * (not start))
     try:
         with zipfile.ZipFile(file) as archive, np.errstate(over="raise", invalid="raise"):
             names = [member.removesuffix(".npy") for member in archive.namelist()]
             text = str(_array(archive, "header")) if "header" in names else ""
             header = json.loads(text) if text.startswith('{"') else {}
-            refusal = _refusal(header, kind, newest)
-            if not refusal:
-                listed = {*names, *header.get("arrays", ())}  # so that none can drop out unseen
-                return unpack(header, {member: _array(archive, member) for member in listed})
+            for kind, newest, unpack in forms:
+                if header.get("format") != f"mnig {kind}":
+                    continue
+                if integer("version", header["version"], 1) <= newest:
+                    listed = {*names, *header.get("arrays", ())}  # so that none drops out unseen
+                    return unpack(header, {member: _array(archive, member) for member in listed})
+                refusal = (
+                    f"has format version {header['version']}, but this mnig reads up to {newest}. "
+                    "Upgrade mnig to open it."
+                )
     except DAMAGE as error:
         cause = f"not found: {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(f"{name} is truncated or damaged ({cause}).") from None

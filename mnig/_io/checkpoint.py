@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from mnig._base.checks import Array, choice, integer
-from mnig._io.archive import demand, read_archive, write_archive
+from mnig._io.archive import Format, demand, read_archive, write_archive
 from mnig._io.files import PathLike, replacing
 from mnig._model.prior import Prior
 
@@ -60,6 +60,7 @@ class Checkpoint:
 
     def __init__(self, path: PathLike, settings: dict[str, Any], entropy: int) -> None:
         self._path, self.entropy = path, entropy
+        self._format = Format("checkpoint", VERSION, self._unpack)
         settings = settings | {"prior": _as_given(settings["prior"])}
         self._settings = {name: digest(value) for name, value in settings.items()}
         self._recorded: dict[str, Result] = {}  # by earlier runs
@@ -69,7 +70,7 @@ class Checkpoint:
         self._due, self._changed = 0.0, not os.path.exists(path)
         if not self._changed:
             with open(path, "rb") as file:
-                theirs = read_archive(file, "checkpoint", VERSION, self._unpack)
+                theirs = read_archive(file, self._format)
             if differing := [k for k, v in self._settings.items() if theirs.get(k) != v]:
                 raise ValueError(
                     f"The checkpoint {path} is from a fit with other {'; '.join(differing)}. "
@@ -119,7 +120,7 @@ class Checkpoint:
             header = {"settings": self._settings, "entropy": str(self.entropy), "calls": calls}
             joined = np.concatenate([np.empty(0, np.uint64), *words])
             with replacing(self._path) as file:
-                write_archive(file, "checkpoint", VERSION, (header, {"words": joined}))
+                write_archive(file, self._format, (header, {"words": joined}))
             now = time.monotonic()
             self._due = now + max(LEAST_SECONDS, (now - start) / WRITING_SHARE)
             self._changed = False

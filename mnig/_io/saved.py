@@ -2,32 +2,36 @@
 
 import dataclasses
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mnig._base.checks import MAX_COMPONENTS, MAX_ROWS, Array, choice, integer
+from mnig._base.checks import Array, choice
 from mnig._core.coordinates import Coordinates
-from mnig._core.kernels import MAX_COLUMNS
 from mnig._core.update import Model
-from mnig._data.cells import Cells
-from mnig._data.frames import plain_label
-from mnig._data.whitening import Frame
 from mnig._io import version1
-from mnig._io.archive import Contents, Folder, demand, number, texts
+from mnig._io.archive import Contents, Folder, Format, demand, number, texts
+from mnig._io.results import (
+    FITTED,
+    PROBABILITY_ROWS,
+    named_frame,
+    named_states,
+    read_fitted,
+    read_frame,
+    read_key,
+    read_rows,
+    read_states,
+)
 from mnig._model.criteria import CRITERIA
-from mnig._model.families import STRUCTURES
-from mnig._model.layout import Parts
 from mnig._model.prior import Prior
 from mnig._model.target import Key, Target
-from mnig._posterior.candidates import Candidate, RowsUnavailable, Study
+from mnig._posterior.candidates import Candidate, Study
 from mnig._posterior.draws import Chain, Posterior
+from mnig._posterior.fitted import RowsUnavailable
 
-VERSION = 2
-PROBABILITY_ROWS = 50_000  # with more rows, only the saved fit's own labels are stored
 MAX_SWEEPS = 1e5  # a draw; far more than tuning asks for
-_STUDY = ("n", "d", "names", "fingerprint", "criterion", "relabel", "notes", "missing", "metadata")
-_FRAME = {"origin": 1, "offset": 1, "whitener": 2, "smoothing": 2}  # their numbers of axes
+_STUDY = (*FITTED, "criterion", "relabel", "merging")
 _TUNING = ("paper", "sweeps", "step", "adapted")
 
 
@@ -39,7 +43,7 @@ def pack(study: Study, chosen: Key) -> Contents:
     with suppress(RowsUnavailable):  # the draws are worth saving even so
         for key, candidate in study.candidates.items() if local else ():
             for what in ["probabilities"] * small + ["labels"] * (key == chosen):
-                study.of_fitted_rows(what, candidate, candidate.posterior.predictor)
+                study.of_fitted_rows(what, candidate.kept_rows, candidate.posterior.predictor)
 
     entries = []
     arrays: dict[str, Array] = {}
@@ -48,6 +52,7 @@ def pack(study: Study, chosen: Key) -> Contents:
         entries.append(
             {
                 "key": key,
+                "defaults": candidate.posterior.target.defaults,
                 "loglik": candidate.loglik,
                 "scores": candidate.scores,
                 "notes": study.cautions.get(key, []),
@@ -71,95 +76,38 @@ def pack(study: Study, chosen: Key) -> Contents:
 def _named_arrays(posterior: Posterior) -> dict[str, Any]:
     chains, d = posterior.chains, posterior.target.d
     own = {name: getattr(posterior, name) for name in ("logliks", "order", "kept")}
-    frame = posterior.target.frame
-    own |= {name: getattr(frame, name) for name in _FRAME}
-    if frame.cells.column.size:
-        own |= {f"cells/{name}": field for name, field in vars(frame.cells).items()}
+    own |= named_frame(posterior.target.frame)
     own |= {"streams": np.stack([c.stream for c in chains])}
     own |= {f"basis{c}": chain.basis for c, chain in enumerate(chains)}
     last = np.stack([chain.state for chain in chains])
-    for prefix, states in {
-        "draws": posterior.states,
-        "estimate": posterior.estimate,
-        "last": last,
-    }.items():
-        own |= {f"{prefix}/{name}": part for name, part in Parts.of(states, d)._asdict().items()}
-    return own
+    own |= named_states("draws", posterior.states, d) | named_states("last", last, d)
+    return own | named_states("estimate", posterior.estimate, d)
 
 
 def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Study, Key]:
     """Check everything that later code relies on. Errors are those of `archive.DAMAGE`."""
     if header["version"] == 1:
         version1.upgrade(header, arrays)
-    d = integer("d", header["d"], 1, MAX_COLUMNS)
-    names = header["names"]
-    demand(names is None or (isinstance(names, list | tuple) and len(names) == d), "names")
     study = Study(
-        n=integer("n", header["n"], 1, MAX_ROWS),
-        d=d,
-        names=None if names is None else tuple(map(plain_label, names)),
-        fingerprint=texts("fingerprint", [header["fingerprint"]])[0],
+        **read_fitted(header),
         criterion=choice("criterion", header["criterion"], CRITERIA),
         relabel=choice("relabel", header["relabel"], ("pivot", "weights")),
-        n_jobs=None,
-        table=None,
-        notes=texts("notes", header["notes"]),
-        missing=choice("missing", header.get("missing", False), (True, False)),
-        metadata={**header["metadata"]},
-        skipped={_key(key): texts("skipped", [why])[0] for key, why in header["skipped"]},
+        merging=choice("merging", header["merging"], ("valleys", "overlap")),
+        skipped={read_key(key): texts("skipped", [why])[0] for key, why in header["skipped"]},
     )
     prior = Prior(**header["prior"])
-    prior._check_columns(d)
+    prior._check_columns(study.d)
     for k, entry in enumerate(header["candidates"]):
-        key = _key(entry["key"])
+        key = read_key(entry["key"])
         study.candidates[key] = _candidate(study, key, prior, entry, Folder(arrays, f"{k}/"))
         study.cautions[key] = texts("notes", entry["notes"])
-    chosen = _key(header["chosen"])
+    chosen = read_key(header["chosen"])
     demand(chosen in study.candidates, "chosen")
     return study, chosen
 
 
-def _key(fields: Any) -> Key:
-    count, structure, skew = fields
-    integer("n_components", count, 1, MAX_COMPONENTS)
-    return Key(
-        count, choice("structure", structure, STRUCTURES), choice("skew", skew, (True, False))
-    )
-
-
-def _is_factor(matrices: Array) -> bool:
-    return bool((np.diagonal(matrices, 0, -2, -1) > 0).all() and not np.triu(matrices, 1).any())
-
-
-def _frame(own: Folder, d: int) -> Frame:
-    cells = Cells.none(d)
-    if "cells/column" in own:
-        column = own.get("cells/column", (None,), "iu")
-        shapes = dict.fromkeys(("low", "high", "shift", "spread"), column.shape)
-        shapes |= dict.fromkeys(("floor", "ceiling"), (d,))
-        cells = Cells(column, **{k: own.get(f"cells/{k}", shape) for k, shape in shapes.items()})
-        places = np.repeat(column, 2), np.column_stack([cells.low, cells.high]).ravel()
-        in_order = (np.lexsort(places[::-1]) == np.arange(2 * len(column))).all()
-        demand(in_order and column[0] >= 0 and column[-1] < d, "cells")
-    frame = Frame(
-        **{name: own.get(name, (d,) * axes) for name, axes in _FRAME.items()}, cells=cells
-    )
-    demand(_is_factor(frame.whitener) and (np.diag(frame.smoothing) >= 0).all(), "whitener")
-    return frame
-
-
-def _states(own: Folder, prefix: str, lead: tuple[int, ...], target: Target) -> Array:
-    like = Parts.of(np.empty(target.state_size), target.d)._asdict()
-    parts = Parts(**{k: own.get(f"{prefix}/{k}", (*lead, *a.shape)) for k, a in like.items()})
-    positive = min(parts.weights.min(), parts.delta.min(), parts.gamma.min()) > 0
-    demand(
-        positive and np.allclose(parts.weights.sum(axis=-1), 1) and _is_factor(parts.root), prefix
-    )
-    return parts.pack()
-
-
 def _chains(entries: list[dict[str, Any]], own: Folder, target: Target) -> list[Chain]:
-    states = _states(own, "last", (len(entries),), target)
+    states = read_states(own, "last", (len(entries),), target.d, target.count)
     streams, chains = own.get("streams", (len(entries), 4), "u"), []
     space = Coordinates(Model(target))
     for c, entry in enumerate(entries):
@@ -178,7 +126,7 @@ def _candidate(
     study: Study, key: Key, prior: Prior, entry: dict[str, Any], own: Folder
 ) -> Candidate:
     n, d, count = study.n, study.d, key.n_components
-    target = Target(key, _frame(own, d), prior)
+    target = Target(key, read_frame(own, d), replace(prior, **entry["defaults"]))
     chains = _chains(entry["chains"], own, target)
     logliks = own.get("logliks", (len(chains), None))
     order, kept = (
@@ -189,20 +137,16 @@ def _candidate(
         logliks.shape[1] >= 4 and kept.any() and (np.sort(order) == np.arange(count)).all(), "order"
     )
     states, estimate = (
-        _states(own, "draws", logliks.shape, target),
-        _states(own, "estimate", (), target),
+        read_states(own, "draws", logliks.shape, d, count),
+        read_states(own, "estimate", (), d, count),
     )
     posterior = Posterior(target, n, chains, states, logliks, order, kept, estimate)
     _ = posterior.model
 
-    rows = {}
-    if "labels" in own:
-        labels = own.get("labels", (n,), "iu")
-        demand(labels.min() >= 0 and labels.max() < count, "labels")
-        rows["labels"] = labels.astype(np.uint8)
-    if "probabilities" in own:
-        shares = rows["probabilities"] = own.get("probabilities", (n, count))
-        demand(shares.min() >= 0 and np.allclose(shares.sum(axis=1), 1), "probabilities")
+    rows = read_rows(own, n, count, count)
     scores = {name: number(name, value) for name, value in entry["scores"].items()}
     demand(set(scores) in ({"bic", "aic"}, set(CRITERIA)) and study.criterion in scores, "scores")
     return Candidate(posterior, number("loglik", entry["loglik"]), scores, rows)
+
+
+FORMAT = Format("fit", 2, unpack)

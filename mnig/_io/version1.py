@@ -24,9 +24,20 @@ def _stack(arrays: list[Array]) -> Array:
     return np.stack(arrays, casting="equiv")  # so that no wrong type is hidden
 
 
+def _defaults(
+    prior: dict[str, Any], d: int, count: int, structure: str, skew: bool
+) -> dict[str, Any]:
+    df = (prior["df"] or d + 2.0) - (d - 1) * (structure == "diag")
+    share = 0.05 if (structure, skew) == ("full", True) else 0.25 * df
+    kappa_b = prior["kappa_b"] or (10.0 if structure == "diag" else 0.5)
+    return {"kappa_b": kappa_b, "scale": prior["scale"] or share / count ** (2 / d)}
+
+
 def upgrade(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     """Change both in place."""
+    header |= {"missing": False, "merging": "overlap"}
     for k, entry in enumerate(header["candidates"]):
+        entry["defaults"] = _defaults(header["prior"], header["d"], *entry["key"])
         rival, chains = entry.pop("rival"), range(len(entry["chains"]))
         entry["notes"] = [rival] if rival else []
         arrays[f"{k}/streams"] = _stack([arrays.pop(f"{k}/stream{c}") for c in chains])

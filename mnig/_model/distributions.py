@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mnig._base import checks
 from mnig._base.checks import Array, Names
-from mnig._core.matrices import invert_lower
+from mnig._core.matrices import gram, invert_lower
 from mnig._data.convert import as_table
 from mnig._data.frames import is_series
 from mnig._data.table import Table
@@ -194,3 +194,29 @@ class Mixture:
     def marginal(self, columns: int | Sequence[int]) -> "Mixture":
         """The mixture that the given columns follow."""
         return Mixture(self.weights, [c.marginal(columns) for c in self.components])
+
+
+def parameters_of(frame: Frame, states: Array) -> dict[str, Array]:
+    """The paper's parameters in the data's units, with the free scale set by |Delta| = 1."""
+    d = len(frame.origin)
+    parts, factor = Parts.of(states, d), invert_lower(frame.whitener)
+    scale = np.sqrt(parts.size) * np.exp(-frame.log_jacobian / d)
+    skew = np.einsum("...jk,...k->...j", parts.root, parts.b)
+    return {
+        "weights": parts.weights.copy(),
+        "mu": frame.origin + (frame.offset + parts.mu @ factor.T),
+        "beta": np.einsum("...jk,...j->...k", parts.root, skew) @ frame.whitener,
+        "gamma": parts.gamma / scale,
+        "delta": parts.delta * scale,
+        "dispersion": gram(factor @ invert_lower(parts.root) / scale[..., None, None]),
+    }
+
+
+def mixture_of(frame: Frame, state: Array, names: Names = None, missing: bool = False) -> Mixture:
+    """A state as an object that users can hold."""
+    values = parameters_of(frame, state)
+    weights = values.pop("weights")
+    components = [MNIG(*one) for one in zip(*values.values(), strict=True)]
+    for component in components:
+        component._names, component._missing = names, missing
+    return Mixture(weights, components)

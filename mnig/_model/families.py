@@ -1,60 +1,71 @@
-"""The families of dispersions. A new one is a class here, listed in FAMILIES."""
+"""The families of components. A new one is a class here, listed in FAMILIES."""
 
 import numpy as np
 
 from mnig._base.checks import Array
-from mnig._core.shapes import Diagonal, Shape
+from mnig._core.shapes import Diagonal, Shape, Spherical
 
 
 class Family:
-    """The paper's: each component has a dispersion of its own, of any shape."""
+    """The paper's: each component has a dispersion of any shape, and tails, of its own."""
 
     shape = Shape  # the compiled update of one dispersion, and its coordinates
     keeps_axes = False  # whether the rows are only standardised, not whitened
-    kappa_b = 0.5
+    kappa_b = 3.0
+    omega = 3.0  # delta gamma at the start, and for good if no tails are free
 
     def groups(self, count: int) -> int:
         """The number of distinct dispersions."""
         return count
 
+    def tails(self, count: int) -> int:
+        """The number of distinct free delta and gamma: `count`, 1 or 0."""
+        return count
+
     def n_parameters(self, count: int, d: int) -> int:
-        """Of the dispersions, at unit determinant."""
-        return self.groups(count) * (self.shape(d).size - 1)
+        """Of the dispersions and tails. Free tails make each dispersion's scale redundant."""
+        tails = self.tails(count)
+        return self.groups(count) * (self.shape(d).size - bool(tails)) + 2 * tails
 
     def least_rows(self, d: int) -> int:
         """For each component of the default range."""
         return d + 1
 
     def is_free(self, j: int, k: int) -> bool:
-        """Whether an entry of a dispersion is a parameter."""
+        """Whether an entry of a dispersion of unit determinant is a parameter."""
         return j <= k
 
     def constrain(self, matrices: Array) -> Array:
         """The nearest matrices of the family's shape."""
         return matrices
 
-    def df(self, given: float, d: int) -> float:
+    def degrees(self, df: float, scale_df: float, d: int) -> tuple[float, float]:
         """The degrees of freedom that the update takes for those of the prior."""
-        return given
+        return df, scale_df
 
     def scale(self, df: float, skew: bool) -> float:
         """The default Lambda0 of one component. One that grows with df keeps E[u] near 1, where
         the prior of the tails is mildest; the paper's own model has a smaller one."""
-        return 0.05 if skew and type(self) is Family else 0.25 * df
+        return 0.01 if skew and type(self) is Family else 0.25 * df
 
     def start(self, own: Array, pooled: Array) -> Array:
         """Dispersions to start from, given each cluster's covariance and the pooled one."""
-        return self.constrain(own)
+        shared = self.groups(2) == 1
+        return self.constrain(np.broadcast_to(pooled, own.shape) if shared else own)
 
 
 class Tied(Family):
-    """One dispersion for all."""
+    """One dispersion for all. Delta and gamma still set each size."""
 
     def groups(self, count: int) -> int:
         return 1
 
-    def start(self, own: Array, pooled: Array) -> Array:
-        return self.constrain(np.broadcast_to(pooled, own.shape))
+
+class Equal(Tied):
+    """One dispersion, one size and one tail weight for all."""
+
+    def tails(self, count: int) -> int:
+        return 1
 
 
 class Diag(Family):
@@ -72,10 +83,48 @@ class Diag(Family):
     def constrain(self, matrices: Array) -> Array:
         return matrices * np.eye(matrices.shape[-1])
 
-    def df(self, given: float, d: int) -> float:
-        return given - (d - 1)  # each variance keeps its marginal prior
+    def degrees(self, df: float, scale_df: float, d: int) -> tuple[float, float]:
+        return df - (d - 1), scale_df  # each variance keeps its marginal prior
+
+
+class Round(Tied, Diag):
+    """Spheres in the standardised columns, each with its own size."""
+
+    shape = Spherical
+
+    def is_free(self, j: int, k: int) -> bool:
+        return False
+
+    def constrain(self, matrices: Array) -> Array:
+        d = matrices.shape[-1]
+        return np.trace(matrices, 0, -2, -1)[..., None, None] / d * np.eye(d)
+
+    def degrees(self, df: float, scale_df: float, d: int) -> tuple[float, float]:
+        return (df - (d - 1)) / d, scale_df / d  # the columns share those of one variance
+
+
+class Gaussian(Family):
+    """Tails fixed near the Gaussian limit: the excess kurtosis is 0.03."""
+
+    omega = 100.0
+
+    def tails(self, count: int) -> int:
+        return 0
+
+
+class TiedGaussian(Gaussian, Tied):
+    """The model of linear discriminant analysis."""
 
 
 # A family's place here names its random streams, so new ones go last.
-FAMILIES = {"full": Family(), "tied": Tied(), "diag": Diag()}
+FAMILIES = {
+    "full": Family(),
+    "tied": Tied(),
+    "diag": Diag(),
+    "equal": Equal(),
+    "spherical": Round(),
+    "gaussian": Gaussian(),
+    "tied-gaussian": TiedGaussian(),
+}
 STRUCTURES = tuple(FAMILIES)
+SEVERAL = {"auto": STRUCTURES[:3], "all": STRUCTURES}  # what `structure` can choose among

@@ -1,7 +1,7 @@
 """What a set of states says about a run of rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -24,14 +24,44 @@ def require_finite(rows: Block, results: Array) -> None:
         )
 
 
+def joined(shares: Array, members: Array | None) -> Array:
+    """Not by BLAS, whose rounding of a row depends on the rows around it."""
+    return shares if members is None else np.einsum("ig,gk->ik", shares, members)
+
+
 def most_probable(probabilities: Array) -> Array:
     """Labels in the least space that holds them. Users get them as `np.intp`."""
     return probabilities.argmax(axis=1).astype(np.min_scalar_type(probabilities.shape[1]))
 
 
+class Grouping:
+    """Gives rows to components, which `members`, (component, cluster), may join into clusters."""
+
+    members: Array | None
+    run_rows: Any  # how many rows to pass at once
+
+    def shares(self, rows: Block) -> Array:
+        raise NotImplementedError
+
+    def name(self, what: str) -> Any:
+        """What tells one of its results from those of other groupings of the same states."""
+        return what if self.members is None else (what, *self.members.argmax(axis=1).tolist())
+
+    def apply(self, what: str, table: Table, n_jobs: int | None) -> Any:
+        """One of its methods, on every row."""
+        return table.apply(getattr(self, what), self.run_rows, n_jobs)
+
+    def probabilities(self, rows: Block) -> Array:
+        shares = self.shares(rows)
+        return joined(shares, self.members)
+
+    def labels(self, rows: Block) -> Array:
+        return most_probable(self.probabilities(rows))
+
+
 @dataclass(frozen=True, eq=False)
-class Predictor:
-    """Averages over `states`. `members`, (count, clusters), joins components into clusters."""
+class Predictor(Grouping):
+    """Averages over `states`."""
 
     frame: Frame
     states: Array
@@ -52,25 +82,13 @@ class Predictor:
         nanoseconds = len(self.states) * self.count * (8 + len(self.frame.origin) ** 2 / 8)
         return TILE_ROWS * int(np.clip(1e8 / nanoseconds / TILE_ROWS, 1, 256))
 
-    def name(self, what: str) -> Any:
-        """What tells one of its results from those of other groupings of the same states."""
-        return what if self.members is None else (what, *self.members.argmax(axis=1).tolist())
-
-    def apply(self, what: str, table: Table, n_jobs: int | None) -> Any:
-        """One of the methods below, on every row."""
-        return table.apply(getattr(self, what), self.run_rows, n_jobs)
-
     def _average(self, rows: Block, densities: bool) -> tuple[Array, ...]:
         results = self._densities(rows.incomplete).average(Rows(rows, self.frame), densities)
         require_finite(rows, results[1] if densities else results[0][:, 0])
         return results
 
-    def probabilities(self, rows: Block) -> Array:
-        shares = self._average(rows, densities=False)[0]
-        return shares if self.members is None else shares @ self.members
-
-    def labels(self, rows: Block) -> Array:
-        return most_probable(self.probabilities(rows))
+    def shares(self, rows: Block) -> Array:
+        return self._average(rows, densities=False)[0]
 
     def log_density(self, rows: Block) -> Array:
         return self._average(rows, densities=True)[1] + self.frame.log_jacobian
@@ -83,3 +101,50 @@ class Predictor:
         certainty = np.log(shares.max(axis=1)).sum()
         sums = [log_mean.sum() + jacobian, mean.sum() + jacobian, variance.sum(), certainty]
         return np.array(sums), shares if keep else None
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble(Grouping):
+    """Sums mixtures of some `columns`, whose own `members` convert components to weighted leaves.
+
+    A `fine` mixture then divides those leaves: each of its components whose entry in `parents`
+    is not -1 takes its share of that leaf.
+    """
+
+    parts: list[Predictor]
+    columns: Array
+    fine: Predictor | None = None
+    parents: Array | None = None
+    members: Array | None = None
+
+    @property
+    def run_rows(self) -> int:
+        return min(part.run_rows for part in self.parts)
+
+    @property
+    def n_clusters(self) -> int:
+        if self.members is not None:
+            return self.members.shape[1]
+        width = np.shape(self.parts[0].members)[1]  # type: ignore[arg-type]
+        return self.divided(np.ones((1, width)), np.ones((1, np.size(self.parents)))).shape[1]  # type: ignore[arg-type]
+
+    @property
+    def scaled(self) -> Frame:
+        """The frame of the standardised columns."""
+        return self.parts[-1].frame
+
+    def divided(self, leaves: Array, fine: Array) -> Array:
+        if self.parents is None:
+            return leaves
+        parents, fine = self.parents[self.parents >= 0], fine[:, self.parents >= 0] + 1e-300
+        whole = np.setdiff1d(np.arange(leaves.shape[1]), parents)
+        within = fine / joined(fine, (parents[:, None] == parents).astype(float))
+        return np.hstack([leaves[:, whole], leaves[:, parents] * within])
+
+    def shares(self, rows: Block) -> Array:
+        if len(self.columns) < rows.values.shape[1]:
+            rows = replace(rows, values=rows.values[:, self.columns])
+        leaves = self.parts[0].probabilities(rows)
+        for part in self.parts[1:]:
+            leaves += part.probabilities(rows)
+        return leaves if self.fine is None else self.divided(leaves, self.fine.shares(rows))

@@ -23,16 +23,17 @@ class Prior:
         (delta^2, gamma) has density proportional to
         ``delta**a0 * exp(a0*delta*gamma - a3*gamma**2 - a4*delta**2)``, which needs
         ``4*a3*a4 > a0**2``. Smaller a3 and a4 allow lighter tails.
-    kappa_mu, kappa_b : float
-        mu and b = Delta beta are normal, with mean 0 and covariance Delta / kappa. kappa_b
-        defaults to 0.5; for the diagonal family to 10, which keeps extreme skew from standing
-        in for the correlations that the family leaves out.
+    kappa_mu, kappa_b : float, optional
+        mu and b = Delta beta are normal, with mean 0 and covariance Delta / kappa. By default
+        kappa_mu is learnt, under a gamma prior of shape 3 and rate 10. kappa_b defaults to 3; for
+        the diagonal families to 10, which keeps extreme skew from standing in for the
+        correlations that they leave out.
     df : float, optional
         nu0 in Delta ~ IW(nu0, Lambda); above d - 1. Default: d + 2.
     scale : float or (d, d) array, optional
         Lambda0, the prior mean of Lambda. A number is a multiple of the data's covariance; a
-        matrix is in the data's units. Default: ``0.05 / n_components**(2/d)`` for the
-        paper's model, with ``df / 4`` in place of 0.05 for the leaner families.
+        matrix is in the data's units. Default: ``0.01 / n_components**(2/d)`` for the
+        paper's model, with ``df / 4`` in place of 0.01 for the leaner families.
     scale_df : float, optional
         h in Lambda ~ Wishart(h, Lambda0 / h); above d - 1. Default: d + 1.
     fix_scale : bool
@@ -46,7 +47,7 @@ class Prior:
     a0: float = 0.0
     a3: float = 0.25
     a4: float = 0.25
-    kappa_mu: float = 0.01
+    kappa_mu: float | None = None
     kappa_b: float | None = None
     df: float | None = None
     scale: Any = None
@@ -64,9 +65,9 @@ class Prior:
         labelled = {name: value.index for name, value in labelled.items() if hasattr(value, "iloc")}
         if labelled:
             keep("_labels", {k: tuple(map(plain_label, index)) for k, index in labelled.items()})
-        for name in ("concentration", "a3", "a4", "kappa_mu"):
+        for name in ("concentration", "a3", "a4"):
             keep(name, _moderate(name, getattr(self, name)))
-        for name in ("kappa_b", "df", "scale_df"):
+        for name in ("kappa_mu", "kappa_b", "df", "scale_df"):
             if getattr(self, name) is not None:
                 keep(name, _moderate(name, getattr(self, name)))
         keep("a0", float(finite("Prior.a0", self.a0, ())))

@@ -9,6 +9,8 @@ from mnig._data.whitening import Frame
 from mnig._model.families import FAMILIES, STRUCTURES, Family
 from mnig._model.prior import Prior
 
+KAPPA_PRIOR = 3.0, 10.0  # the shape and rate of a kappa_mu that is learnt
+
 
 class Key(NamedTuple):
     n_components: int
@@ -36,15 +38,20 @@ class Target:
         self.count, self.family, self.skew = key.n_components, key.family, key.skew
         self.d = d = len(frame.origin)
         self.kappa_b = prior.kappa_b or self.family.kappa_b
-        self.df = self.family.df(prior.df or d + 2.0, d)
-        self.scale_df = prior.scale_df or d + 1.0
-        if np.ndim(prior.scale):
-            scale = frame.whitener @ np.array(prior.scale) @ frame.whitener.T
-        else:
-            default = self.family.scale(self.df, self.skew) / self.count ** (2 / d)
-            scale = np.eye(d) * (prior.scale or default)
+        self.kappa_prior = KAPPA_PRIOR
+        self.df, self.scale_df = self.family.degrees(
+            prior.df or d + 2.0, prior.scale_df or d + 1.0, d
+        )
+        share = prior.scale or self.family.scale(self.df, self.skew) / self.count ** (2 / d)
+        scale = np.eye(d) * share
+        if np.ndim(share):
+            scale = frame.whitener @ np.array(share) @ frame.whitener.T
+        self.defaults = {
+            "kappa_b": self.kappa_b,
+            "scale": share,
+        }  # which a later release may change
         self.scale = self.family.constrain(scale)
         self.scale_rate = self.scale_df * np.linalg.inv(self.scale)
         self.state_size = size_of(d, self.count)
-        own = self.count * (3 + d + d * self.skew) - 1  # weights, delta, gamma, mu and beta
+        own = self.count * (1 + d + d * self.skew) - 1  # weights, mu and beta
         self.n_parameters = own + self.family.n_parameters(self.count, d)

@@ -25,10 +25,20 @@ def adjusted_rand_index(a: Any, b: Any) -> float:
     if len(first) != len(second):
         raise ValueError(f"a and b must be equally long, but have {len(first)} and {len(second)}.")
 
-    def pairs(codes: Array) -> int:
-        return sum(n * (n - 1) // 2 for n in np.unique(codes, return_counts=True)[1].tolist())
+    cells = np.unique(first * (second.max() + 1) + second, return_counts=True)[1]
+    return _rand(cells, np.bincount(first), np.bincount(second))
 
-    both, in_a, in_b = pairs(first * (second.max() + 1) + second), pairs(first), pairs(second)
-    total = len(first) * (len(first) - 1) // 2
+
+def rand_of_table(table: Array) -> float:
+    """The same from counts of rows, (label in one, label in the other)."""
+    table = np.round(table).astype(int)
+    return _rand(table.ravel(), table.sum(axis=1), table.sum(axis=0))
+
+
+def _rand(cells: Array, rows: Array, columns: Array) -> float:
+    both, in_a, in_b, total = (
+        sum(n * (n - 1) // 2 for n in counts.tolist())
+        for counts in (cells, rows, columns, cells.sum(keepdims=True))
+    )
     room = total * (in_a + in_b) - 2 * in_a * in_b
     return 2 * (total * both - in_a * in_b) / room if room else 1.0

@@ -8,19 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mnig._base.checks import DataWarning, Names
-from mnig._data.convert import as_table
-from mnig._data.table import Table
+from mnig._base.checks import DataWarning
 from mnig._model import criteria
-from mnig._model.predict import Predictor, most_probable
 from mnig._model.target import Key
 from mnig._posterior.draws import Posterior
+from mnig._posterior.fitted import Fitted, RowsUnavailable
 
 GLANCE = 2000  # rows that usually show every component in use
-
-
-class RowsUnavailable(ValueError):
-    """The fitted rows are needed, but are gone or have changed."""
 
 
 @dataclass(eq=False)
@@ -33,41 +27,14 @@ class Candidate:
     kept_rows: dict[Any, Any] = field(default_factory=dict)  # labels and probabilities
 
 
-@dataclass(eq=False)
-class Study:
-    n: int
-    d: int
-    names: Names
-    fingerprint: str
+@dataclass(eq=False, kw_only=True)
+class Study(Fitted):
     criterion: str
     relabel: str
-    n_jobs: int | None
-    table: Table | None
-    notes: list[str]
-    missing: bool  # whether rows may have missing cells
-    metadata: dict[str, Any] = field(default_factory=dict)
+    merging: str = "valleys"  # or "overlap", in a fit of format version 1
     candidates: dict[Key, Candidate] = field(default_factory=dict)
     skipped: dict[Key, str] = field(default_factory=dict)  # "pruned", or "failed: " and why
     cautions: dict[Key, list[str]] = field(default_factory=dict)  # about a candidate's search
-
-    def rows(self, purpose: str, X: Any = None) -> Table:
-        """The rows that were fitted, given again as X or still held, checked to be the same."""
-        table = self.table if X is None else as_table(X, self.names, self.d, self.missing)
-        if table is None:
-            raise RowsUnavailable(f"A loaded fit does not hold its data. {purpose}")
-        if (X is not None or not table.owned) and (
-            table.n != self.n or table.fingerprint(self.n_jobs) != self.fingerprint
-        ):
-            cause = f"it has {table.n:,} rows, not {self.n:,}"
-            if table.n == self.n:
-                cause = "some values or their order differ"
-            raise RowsUnavailable(f"X is not the data that was fitted: {cause}. {purpose}")
-        return table
-
-    def new_rows(self, X: Any, missing: bool = False) -> Table:
-        table = as_table(X, self.names, self.d, missing or self.missing)
-        table.scan(self.n_jobs)
-        return table
 
     def score(self, key: Key) -> float:
         """The criterion that chooses among the candidates."""
@@ -104,18 +71,6 @@ class Study:
         ranked = self.ranked()
         return [key for key in ranked if self.score(key) - self.score(ranked[0]) < reach]
 
-    def of_fitted_rows(self, what: str, candidate: Candidate, predictor: Predictor) -> Any:
-        """The "labels" or "probabilities" of the fitted rows, computed once. Do not change them."""
-        kept, members = candidate.kept_rows, predictor.members
-        name = predictor.name(what)
-        if name not in kept and "probabilities" in kept:
-            shares = kept["probabilities"] if members is None else kept["probabilities"] @ members
-            kept[name] = most_probable(shares) if what == "labels" else shares
-        elif name not in kept:
-            table = self.rows(f"For its {what}, call predict or predict_proba on the data.")
-            kept[name] = predictor.apply(what, table, self.n_jobs)
-        return kept[name]
-
     def unused(self, key: Key) -> list[int]:
         """The components that are no fitted row's most probable, as far as can be told."""
         candidate, everything = self.candidates[key], set(range(key.n_components))
@@ -126,6 +81,6 @@ class Study:
                 if set(predictor.labels(glance).tolist()) == everything:
                     return []
         with suppress(RowsUnavailable):
-            labels = self.of_fitted_rows("labels", candidate, predictor)
+            labels = self.of_fitted_rows("labels", candidate.kept_rows, predictor)
             return sorted(everything - set(np.asarray(np.unique(labels)).tolist()))
         return []

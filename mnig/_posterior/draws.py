@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mnig import diagnostics
-from mnig._base.checks import Array, Names
+from mnig._base.checks import Array
 from mnig._core.layout import reorder
 from mnig._core.matching import match
-from mnig._core.matrices import gram, invert_lower
-from mnig._model.distributions import MNIG, Mixture
+from mnig._core.matrices import invert_lower
+from mnig._model.distributions import Mixture, mixture_of, parameters_of
 from mnig._model.layout import Parts
 from mnig._model.predict import Predictor
 from mnig._model.target import Target
@@ -45,7 +45,7 @@ class Health(NamedTuple):
     ess: Array
 
 
-def _average(states: Array, d: int) -> Array:
+def average_state(states: Array, d: int) -> Array:
     """Average aligned states in what the data pin down and the free scale leaves alone: the
     weights, omega, mu, and b and Delta at a typical u."""
     parts = Parts.of(states, d)
@@ -79,7 +79,7 @@ class Posterior:
         order = find_order(states, logliks, target.d, method)
         aligned = reorder(states, order, target.d)
         kept = same_mode(Parts.of(aligned, target.d), logliks)
-        estimate = _average(aligned[kept].reshape(-1, target.state_size), target.d)
+        estimate = average_state(aligned[kept].reshape(-1, target.state_size), target.d)
         return cls(target, n, chains, states, logliks, order, kept, estimate).estimated_by(estimate)
 
     def estimated_by(self, estimate: Array) -> "Posterior":
@@ -101,7 +101,7 @@ class Posterior:
         aligned = reorder(self.states[self.kept], self.order[self.kept], self.target.d)
         count = min(STRETCHES, max(1, self.n_draws // 25))
         return [
-            _average(stretch, self.target.d)
+            average_state(stretch, self.target.d)
             for chain in aligned
             for stretch in np.array_split(chain, count)
         ]
@@ -121,37 +121,13 @@ class Posterior:
         states = reorder(self.states[where], self.order[where], self.target.d)
         return Predictor(self.target.frame, states, self.target.count)
 
-    def _parameters(self, states: Array) -> dict[str, Array]:
-        """The paper's parameters in the data's units, with the free scale set by |Delta| = 1."""
-        frame, d = self.target.frame, self.target.d
-        parts, factor = Parts.of(states, d), invert_lower(frame.whitener)
-        scale = np.sqrt(parts.size) * np.exp(-frame.log_jacobian / d)
-        skew = np.einsum("...jk,...k->...j", parts.root, parts.b)
-        return {
-            "weights": parts.weights.copy(),
-            "mu": frame.origin + (frame.offset + parts.mu @ factor.T),
-            "beta": np.einsum("...jk,...j->...k", parts.root, skew) @ frame.whitener,
-            "gamma": parts.gamma / scale,
-            "delta": parts.delta * scale,
-            "dispersion": gram(factor @ invert_lower(parts.root) / scale[..., None, None]),
-        }
-
-    def mixture(self, names: Names = None, missing: bool = False) -> Mixture:
-        """The point estimate, as an object of its own."""
-        values = self._parameters(self.estimate)
-        weights = values.pop("weights")
-        components = [MNIG(*one) for one in zip(*values.values(), strict=True)]
-        for component in components:
-            component._names, component._missing = names, missing
-        return Mixture(weights, components)
-
     @cached_property
     def model(self) -> Mixture:
-        return self.mixture()
+        return mixture_of(self.target.frame, self.estimate)
 
     @cached_property
     def draws(self) -> dict[str, Array]:
-        draws = self._parameters(reorder(self.states, self.order, self.target.d))
+        draws = parameters_of(self.target.frame, reorder(self.states, self.order, self.target.d))
         draws["loglik"] = self.logliks.copy()
         for values in draws.values():
             values.flags.writeable = False
@@ -168,6 +144,10 @@ class Posterior:
                 else:
                     fixed = {"weights": target.count == 1, "beta": not target.skew, "loglik": True}
                     free = not fixed.get(name)
+                    if name in ("delta", "gamma"):  # they carry the dispersion's size too
+                        free = index[0] < max(
+                            family.tails(target.count), family.groups(target.count)
+                        )
                 if free:
                     found[name, index] = values[(..., *index)]
         return found

@@ -1,74 +1,90 @@
-"""Joining overlapping components into populations."""
+"""Joining components into populations, by the depth of the valleys between them."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
 
 from mnig._base.checks import Array
+from mnig._core.valleys import join_groups
 from mnig._model.distributions import Mixture
 
-POINTS = 10_000  # drawn from each component to measure the overlaps
-DISTINCT = 0.025  # Hennig's cutoff for the share of a cluster's rows lost to any other
+SHALLOW = 0.45  # groups are joined if the valley between them is this high, for the lower peak
+VALLEY = 0.8  # a valley that is surely this low is no accident
+POINTS = 10_000  # drawn from a model, or from each of its components
+FEW_ROWS = 250  # up to about here, `cluster` too trusts components more than valleys
+SLICES = 0.2  # two groups that lose this share of their rows to each other are parts of one
+
+Groups = list[list[int]]
 
 
-def membership(groups: list[list[int]]) -> Array:
+class Joins(NamedTuple):
+    """The steps from all components apart to all joined."""
+
+    pairs: Array
+    heights: Array  # of each step's valley
+    sure: Array  # the same, allowing for noise in full
+
+    @classmethod
+    def of(cls, points: Array, labels: Array, count: int) -> "Joins":
+        return cls(*join_groups(np.ascontiguousarray(points), labels.astype(np.intp), count))
+
+    def left(self, height: float = SHALLOW) -> int:
+        """How many groups there are when the next valley is lower than `height`."""
+        return len(self.pairs) + 1 - int(np.cumprod(self.heights >= height).sum())
+
+    def modes(self, height: float = SHALLOW) -> int:
+        """How many groups are surely apart."""
+        return 1 + int((self.sure < height).sum())
+
+    def owners(self, left: int) -> Array:
+        """Each component's group, when that many are left."""
+        owners = np.arange(len(self.pairs) + 1)
+        for a, b in self.pairs[: max(len(owners) - left, 0)]:
+            owners[owners == b] = a
+        return np.unique(owners, return_inverse=True)[1]
+
+
+def membership(groups: Groups) -> Array:
     matrix = np.zeros((sum(map(len, groups)), len(groups)))
     for k, group in enumerate(groups):
         matrix[group, k] = 1
     return matrix
 
 
-class Step(NamedTuple):
-    groups: list[list[int]]
-    overlap: float
-    entropy: float  # of a row's membership probabilities, on average
+def sampled_shares(model: Mixture) -> Array:
+    """Membership probabilities, (component, point, component), of a fixed sample of each."""
+    rng, size = np.random.default_rng(0), min(POINTS, 5 * 10**6 // model.n_components**2)
+    return np.array([model.predict_proba(c.rvs(size, rng=rng)) for c in model.components])
 
 
-def merge_path(model: Mixture) -> list[Step]:
-    """Join, again and again, the two clusters that are most often taken for each other.
+def confusion(model: Mixture, shares: Array, groups: Groups) -> Array:
+    """How often a row of each group is taken for each other group (Hennig 2010)."""
+    matrix = membership(groups)
+    mix = matrix.T * model.weights
+    assigned = [np.bincount(row, minlength=len(groups)) for row in (shares @ matrix).argmax(axis=2)]
+    rates = mix / mix.sum(axis=1, keepdims=True) @ np.array(assigned) / shares.shape[1]
+    return rates - np.diag(np.diag(rates))
 
-    These are Hennig's (2010) misclassification probabilities. They are measured on a fixed
-    sample from the model, so that a loaded fit merges as the original did. Returns every
-    step, from all apart to all joined.
+
+def merge_by_valleys(model: Mixture, n: int, n_clusters: int | None) -> tuple[Groups, float]:
+    """Return the groups and their overlap. The valleys are those of a fixed sample from the model,
+    so that a loaded fit merges as the original did.
+
+    No valley is no proof of a single group. So the last two groups, and any that BIC found among
+    few rows, are joined only if they are slices.
     """
-    rng, count = np.random.default_rng(0), model.n_components
-    size = min(POINTS, 5 * 10**6 // count**2)
-    shares = np.array([model.predict_proba(c.rvs(size, rng=rng)) for c in model.components])
-    groups, path = [[g] for g in range(count)], []
-    while True:
-        mix = membership(groups).T * model.weights
-        mix /= mix.sum(axis=1, keepdims=True)
-        assigned = [np.bincount(row, minlength=len(groups)) for row in shares.argmax(axis=2)]
-        confusion = mix @ np.array(assigned) / size
-        np.fill_diagonal(confusion, 0)
-        entropy = model.weights @ entr(shares).sum(axis=2).mean(axis=1)
-        path.append(Step(groups, float(confusion.max()), float(entropy)))
-        if len(groups) == 1:
-            return path
-        # Of clusters that are never confused, the nearer pair still shares more probability.
-        closeness = confusion + 1e-9 * (mix @ shares.mean(axis=1)) - np.eye(len(groups))
-        a, b = sorted(np.unravel_index(closeness.argmax(), closeness.shape))
-        shares[..., a] += shares[..., b]
-        shares = np.delete(shares, b, axis=2)
-        groups = [g + groups[b] if k == a else g for k, g in enumerate(groups) if k != b]
+    count, shares = model.n_components, sampled_shares(model)
+    points = model.rvs(POINTS, rng=0)[0]
+    path = Joins.of(points - np.median(points, axis=0), model.predict(points), count)
 
+    def at(left: int) -> tuple[Groups, float]:
+        owners = path.owners(left)
+        groups = [np.flatnonzero(owners == k).tolist() for k in range(owners.max() + 1)]
+        return groups, float(confusion(model, shares, groups).max())
 
-def _elbow(entropy: Array) -> int:
-    """Where two straight lines best fit the entropies (Baudry et al. 2010); else the last."""
-
-    def misfit(part: Array) -> float:
-        steps = np.arange(len(part))
-        return float(((np.polyval(np.polyfit(steps, part, 1), steps) - part) ** 2).sum())
-
-    inner = range(1, len(entropy) - 1)
-    return min(inner, key=lambda k: misfit(entropy[: k + 1]) + misfit(entropy[k:]), default=-1)
-
-
-def choose_step(model: Mixture, n_clusters: int | None) -> Step:
-    path = merge_path(model)
-    if n_clusters is not None:
-        return path[model.n_components - n_clusters]
-    # The elbow always merges something, so stop sooner if the clusters are already distinct.
-    elbow = path[_elbow(np.array([step.entropy for step in path]))]
-    return next(step for step in path if step.overlap <= DISTINCT or step is elbow)
+    left = n_clusters or path.left()
+    while not n_clusters and left < count and (left == 1 or n <= FEW_ROWS):
+        if at(left + 1)[1] >= SLICES:
+            break
+        left += 1
+    return at(left)

@@ -90,7 +90,7 @@ def notes(study: Study, key: Key) -> list[str]:
     return [note for note in found if note]
 
 
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned_table(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
 
@@ -111,18 +111,18 @@ def report(study: Study, key: Key) -> str:
         ]
         for k in sorted(shown.values())
     ]
-    lines += [*_table([["", "log-likelihood", name, ""], *choices]), ""]
+    lines += [*aligned_table([["", "log-likelihood", name, ""], *choices]), ""]
 
     columns = (as_text(study.names) or [f"x{j}" for j in range(study.d)])[:SHOWN_COLUMNS]
     more = ["..."] * (study.d > SHOWN_COLUMNS)
     rows = [["cluster", "weight", "delta*gamma", *(f"mean {c}" for c in columns), *more]]
     for g, part in enumerate(model.components):
         spread = np.sqrt(np.diag(part.cov()))
-        means = [_round(m, s) for m, s in zip(part.mean(), spread, strict=True)][:SHOWN_COLUMNS]
+        means = [rounded(m, s) for m, s in zip(part.mean(), spread, strict=True)][:SHOWN_COLUMNS]
         rows.append(
             [str(g), f"{model.weights[g]:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more]
         )
-    lines += [*_table(rows), ""]
+    lines += [*aligned_table(rows), ""]
 
     if posterior.converged:
         lines += textwrap.wrap(f"Converged: {_figures(study, key)}.", WIDTH)
@@ -131,7 +131,7 @@ def report(study: Study, key: Key) -> str:
     return "\n".join(lines)
 
 
-def _round(mean: float, spread: float) -> str:
+def rounded(mean: float, spread: float) -> str:
     """At least four digits, and enough to resolve a tenth of the cluster's spread."""
-    digits = 2 + np.log10(max(abs(mean) / spread, 100))
+    digits = 2 + np.log10(np.fmax(abs(mean) / spread, 100))
     return f"{mean:.{int(min(digits, 16))}g}"

@@ -84,3 +84,11 @@ class Engine(Threads):
             return compute()
         kind = job, target.key, any(getattr(arg, "basis", None) is not None for arg in args)
         return self._remember(kind, (job.__name__, table.n, target.key, *args), compute)
+
+
+def require_executor(executor: Any) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, but is {type(executor).__name__}. "
+            "For Dask, pass client.get_executor()."
+        )

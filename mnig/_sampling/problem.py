@@ -29,6 +29,14 @@ def _rare_rows(starts: Any, sample: Array, enough: int) -> Array:
     return np.unique(np.concatenate(found))
 
 
+def sample_of(table: Table, n_jobs: int) -> Array:
+    """Check every value, and choose rows from all along the table."""
+    scan = table.scan(n_jobs)
+    rows = table.spread_rows(SAMPLE_ROWS if table.n > 2 * SAMPLE_ROWS else table.n)
+    missed = ~(widths(table.take(rows).values) > 0) & (scan.high > scan.low)
+    return np.union1d(rows, scan.extreme_rows[:, missed])  # a column may vary in very few rows
+
+
 class Problem:
     """The whitening, the cells and the search all come from one sample of the rows.
 
@@ -40,11 +48,8 @@ class Problem:
         self, table: Table, prior: Prior, n_jobs: int, whitened: bool = True, starts: Any = ()
     ) -> None:
         prior._check_columns(table.d, table.names)
-        scan = table.scan(n_jobs)
-        self.table, self.prior = table, prior
-        even = table.spread_rows(SAMPLE_ROWS if table.n > 2 * SAMPLE_ROWS else table.n)
-        missed = ~(widths(table.take(even).values) > 0) & (scan.high > scan.low)
-        even = np.union1d(even, scan.extreme_rows[:, missed])  # a column may vary in very few rows
+        self.table, self.prior, self.whitened = table, prior, whitened
+        even = sample_of(table, n_jobs)
         self.rare_rows = _rare_rows(starts, even, max(GROUP_ROWS, 4 * table.d))
         self.sample_rows = np.union1d(even, self.rare_rows)
         self.sample = LocalTable(table.take(self.sample_rows), owned=True)
@@ -61,6 +66,7 @@ class Problem:
             steps, cells, self.notes = learn_cells(recorded, self.ordinary, table.names)
         else:
             steps, cells, self.notes = np.array(prior.rounding), Cells.none(table.d), []
+        self.steps = steps
         # Starts are found on `values`: complete rows, in which no pile looks like a cluster.
         scattered = cells.scattered(recorded, np.random.default_rng(0))
         drawn, self.values = roughly_completed(scattered, self.ordinary, not whitened)

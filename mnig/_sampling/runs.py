@@ -19,6 +19,10 @@ from mnig._sampling.engine import Engine
 T = TypeVar("T")
 
 
+def entropy_of(rng: Any) -> int:
+    return int.from_bytes(np.random.default_rng(rng).bytes(16), "little")
+
+
 def new_stream(entropy: int, *name: int) -> Array:
     """The state of the bit generator that a seed and a name give."""
     return np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=name)).state["state"]["state"]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -25,13 +26,25 @@ from mnig._sampling.pruning import Pruning
 from mnig._sampling.runs import advance, new_stream
 from mnig._sampling.starts import birth, merges, split, state_from
 
-HEAT, SECOND_HEAT, FINAL = 24, 40, 120  # sweeps in each round
-KEPT = 3  # starts that go on from a round
+FINAL = 120  # sweeps that decide among the best starts
+RECENT = 20  # states that a start keeps
 MERGES = 4
 DIFFERENT = 0.05  # two starts are in different modes if they surely disagree on this share
 SURE = 0.95
 CLOSE = 3.0  # a rival mode within this much log-likelihood is worth reporting
 SEARCH, KMEANS = 0, 1  # names of random streams; the chains' names begin at 2
+
+
+class Effort(NamedTuple):
+    heat: int  # sweeps for every start
+    second_heat: int  # and for those that go on,
+    kept: int  # which are this many
+    kmeans: int  # starts from k-means
+    splits: int  # and from splitting a cluster of the best smaller fit
+    birth: bool
+
+
+THOROUGH = Effort(24, 40, 3, 4, 3, True)
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,7 @@ class Start:
     labels: Array
     log_density: Array
     chance: Array  # the probability of each label
+    states: Array  # its last
 
 
 def _moved(a: Array, b: Array, count: int) -> Array:
@@ -50,10 +64,13 @@ def _moved(a: Array, b: Array, count: int) -> Array:
 
 
 class Search:
-    def __init__(self, engine: Engine, problem: Problem, entropy: int) -> None:
+    def __init__(
+        self, engine: Engine, problem: Problem, entropy: int, effort: Effort = THOROUGH
+    ) -> None:
         self.engine, self.problem, self.entropy = engine, problem, entropy
         self.sample, self.target = problem.sample, cache(problem.target)
         self.points = {keep: frame.whiten(problem.values) for keep, frame in problem.frames.items()}
+        self.effort = effort
         self.found: dict[Key, list[Start]] = {}
         self._tried: dict[Key, set[bytes]] = {}
         self._kmeans: dict[int, list[Array]] = {}
@@ -78,7 +95,14 @@ class Search:
         states = run.states[-1::-4][:3].copy()
         densities = Densities.of(target.frame, states, target.count, rows.incomplete)
         shares, log_density, *_ = densities.average(rows, True)
-        return Start(run.chain, score, shares.argmax(axis=1), log_density, shares.max(axis=1))
+        return Start(
+            run.chain,
+            score,
+            shares.argmax(axis=1),
+            log_density,
+            shares.max(axis=1),
+            run.states[-RECENT:].copy(),
+        )
 
     def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
         starts = self.engine.map(lambda entry: self._run(entry[0], entry[1], sweeps), entries)
@@ -86,9 +110,9 @@ class Search:
         for (key, _), start in zip(entries, starts, strict=True):
             if start is not None:
                 results[key].append(start)
-        return {key: _best(key, starts) for key, starts in results.items()}
+        return {key: _best(key, starts, self.effort.kept) for key, starts in results.items()}
 
-    def _try(self, proposals: dict[Key, list[Array]]) -> None:
+    def attempt(self, proposals: dict[Key, list[Array]]) -> None:
         entries = []
         for key, options in proposals.items():
             tried = self._tried.setdefault(key, set())
@@ -99,22 +123,27 @@ class Search:
                     stream = new_stream(self.entropy, SEARCH, *key.numbers, len(tried))
                     with suppress(*NUMERICAL):
                         entries.append((key, Chain(self.state(key, labels), stream)))
-        leaders = self._race(entries, HEAT)
+        leaders = self._race(entries, self.effort.heat)
         entries = [(key, start.chain) for key in leaders for start in leaders[key]]
-        for key, starts in self._race(entries, SECOND_HEAT).items():
-            self.found[key] = _best(key, self.found.get(key, []) + starts)
+        for key, starts in self._race(entries, self.effort.second_heat).items():
+            self.found[key] = _best(key, self.found.get(key, []) + starts, self.effort.kept)
 
-    def _upward(self, key: Key) -> list[Array]:
+    def upward(self, key: Key) -> list[Array]:
         count, new = key.n_components, key.n_components - 1
         if count == 1:
             return [np.where(self.problem.ordinary, 0, -1)]
         if count not in self._kmeans:
-            self._kmeans[count] = [self.kmeans(count, number) for number in range(4)]
+            self._kmeans[count] = [
+                self.kmeans(count, number) for number in range(self.effort.kmeans)
+            ]
         options = list(self._kmeans[count])
         for smaller in self.found.get(key.plus(-1), [])[:1]:
             labels = np.where(self.problem.ordinary, smaller.labels, -1)
-            options.append(birth(self.points[False], labels, smaller.log_density, new))
-            for old in np.argsort(-np.bincount(smaller.labels), kind="stable")[:3]:
+            if self.effort.birth:
+                options.append(birth(self.points[False], labels, smaller.log_density, new))
+            for old in np.argsort(-np.bincount(smaller.labels), kind="stable")[
+                : self.effort.splits
+            ]:
                 options.append(split(self.points[True], labels, old, new))
             if not self.problem.ordinary.all():
                 options.append(np.where(labels < 0, new, labels))
@@ -155,14 +184,14 @@ class Search:
         for key in level:
             with suppress(*NUMERICAL):
                 proposals[key] = propose(key)
-        self._try(proposals)
-        self._try({key: self._sideways(key) for key in level})
+        self.attempt(proposals)
+        self.attempt({key: self._sideways(key) for key in level})
 
     def explore(self, keys: list[Key], criterion: str) -> list[Key]:
         """Find starts for the keys, and return those that are not worth sampling."""
         pruning, counts = Pruning(keys), self._counts(keys)
         for count in counts:
-            self._visit(pruning.going(count), self._upward)
+            self._visit(pruning.going(count), self.upward)
             pruning.ranges = {key: self._bounds(key, criterion) for key in self.found}
         for count in reversed(counts):
             self._visit([key for key in self.found if key.n_components == count], self._downward)
@@ -195,11 +224,11 @@ def _canonical(labels: Array) -> bytes:
     return np.argsort(np.argsort(first)).astype(np.uint8)[codes].tobytes()
 
 
-def _best(key: Key, starts: list[Start]) -> list[Start]:
+def _best(key: Key, starts: list[Start], most: int) -> list[Start]:
     """The best few starts, without those that only repeat a better one's partition."""
     kept: list[Start] = []
     for start in sorted(starts, key=lambda start: -start.score):
-        if len(kept) < KEPT and all(
+        if len(kept) < most and all(
             _moved(start.labels, other.labels, key.n_components).mean() > 0.005 for other in kept
         ):
             kept.append(start)

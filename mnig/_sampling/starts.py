@@ -8,8 +8,6 @@ from mnig._core.matrices import invert_lower
 from mnig._model.layout import Parts
 from mnig._model.target import Target
 
-START_OMEGA = 3.0
-
 
 def birth(points: Array, labels: Array, log_density: Array, new: int) -> Array:
     """Give a new label to the tightest knot among the rows that the model explains worst."""
@@ -75,7 +73,7 @@ def state_from(target: Target, points: Array, labels: Array) -> Array:
     spread = (scatter + 2 * pooled) / (sizes[:, None, None] + 2) + target.frame.smoothing
     spread += 1e-10 * spread * np.eye(d)
     root = invert_lower(np.linalg.cholesky(target.family.start(spread, pooled)))
-    omega = np.full(count, np.sqrt(START_OMEGA))
+    omega = np.full(count, np.sqrt(target.family.omega))
     scale = target.scale if target.prior.fix_scale else target.family.constrain(pooled)
     weights = (sizes + 1) / (sizes + 1).sum()
     return Parts(weights, omega, omega, mu, np.zeros_like(mu), root, scale).pack()

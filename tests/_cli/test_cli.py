@@ -303,3 +303,31 @@ def test_missing_cells_are_kept_and_imputed(run):
     own = pd.read_csv(io.StringIO(run("impute", "in.csv", "--components", "2", "--seed", "0")))
     assert 15 < own["BMI"][3] < 30
     pd.testing.assert_frame_equal(own.where(table.notna()), table)
+
+
+def test_cluster_gives_the_librarys_result(run, folder):
+    table = TABLE.assign(batch=1).mask(np.eye(202, 4, 1, bool))
+    table.to_csv("in.csv", index=False)
+    flags = [
+        "--seed",
+        "0",
+        "--truth",
+        "sex",
+        "--output",
+        "out.csv",
+        "--save",
+        "c.npz",
+        "--plot",
+        "a.png",
+    ]
+    text, expected = run("cluster", "in.csv", *flags), mnig.cluster(table[["BMI", "Größe"]], rng=0)
+    assert "batch (constant)" in text
+    assert str(expected) in text
+    assert str(expected.cut(4)) in run("summary", "c.npz", "--clusters", "4")
+    np.testing.assert_array_equal(pd.read_csv("out.csv")["cluster"], expected.labels)
+    found = json.loads(run("predict", "c.npz", "in.csv", "--clusters", "3", "--json"))
+    assert found["labels"] == expected.cut(3).labels.tolist()
+    found = json.loads(run("cluster", "in.csv", "--clusters", "3", "--drop-missing", "--json"))
+    assert (found["n_clusters"], sum(c["size"] for c in found["clusters"])) == (3, 200)
+    assert "not --merge" in run("summary", "c.npz", "--merge", status=1)
+    assert "needs one from `mnig fit`" in run("impute", "c.npz", "in.csv", status=1)

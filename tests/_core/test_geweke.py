@@ -15,7 +15,7 @@ import bare
 import oracles
 from mnig import Prior
 from mnig._data.whitening import Frame
-from mnig._model.target import Key, Target
+from mnig._model.target import KAPPA_PRIOR, Key, Target
 
 SIZE, ROWS, ROUNDS, STEPS = 2500, 8, 5, 3
 SAMPLERS = {
@@ -51,7 +51,7 @@ def stepped(sampler, target, theta, data, rng, steps):
 
 def pvalue(before, source, theta, data):
     """Bonferroni's, that `theta` has the law of `before` and fits the data as their source."""
-    assert np.mean(theta["gamma"] != before["gamma"]) > 0.9  # standing still would also pass
+    assert np.mean(theta["mu"] != before["mu"]) > 0.9  # standing still would also pass
     data = np.nan_to_num(data)
     both = np.block(
         [[bare.features(before), misfit(source, data)], [bare.features(theta), misfit(theta, data)]]
@@ -88,6 +88,10 @@ def test_sampler_keeps_the_joint_distribution(sampler, d):
         ("tied", False, 2),
         ("diag", True, 2),
         ("diag", False, 3),
+        ("equal", True, 2),
+        ("spherical", True, 3),
+        ("gaussian", False, 2),
+        ("tied-gaussian", True, 2),
     ],
 )
 def test_each_family_keeps_it(sampler, structure, skew, d):
@@ -107,6 +111,9 @@ def test_a_fixed_scale_keeps_it_with_each_kernel(sampler, each_kernel):
         ("gibbs", "full", {"kappa_b": 2.5}),
         ("gibbs", "tied", {"kappa_mu": 1.0}),
         ("gibbs", "diag", {"scale": 3.5}),
+        ("gibbs", "equal", {"a4": 0.6}),
+        ("gibbs", "spherical", {"scale": 3.6}),
+        ("gibbs", "gaussian", {"df": 7}),
         ("auto", "full", {"a4": 0.6}),
         ("move alone", "full", {"concentration": 3}),  # as from a Jacobian counted twice
     ],
@@ -122,6 +129,25 @@ def test_a_slightly_wrong_pass_fails():
     assert (
         geweke("gibbs", Key(2, "full", True), 2, make_prior(2), frame=stretched)
         < oracles.FALSE_ALARM
+    )
+
+
+@pytest.mark.parametrize(
+    "sampler, structure, rate",
+    [
+        ("paper", "full", 10),
+        ("gibbs", "tied", 10),
+        ("move alone", "full", 10),
+        ("gibbs", "full", 14),
+    ],
+)
+def test_a_learnt_kappa_keeps_it_with_the_right_rate_alone(sampler, structure, rate, monkeypatch):
+    monkeypatch.setattr(
+        "mnig._model.target.KAPPA_PRIOR", (KAPPA_PRIOR[0], KAPPA_PRIOR[1] * rate / 10)
+    )
+    prior = replace(make_prior(2), kappa_mu=None)
+    assert (geweke(sampler, Key(2, structure, True), 2, prior) > oracles.FALSE_ALARM) == (
+        rate == 10
     )
 
 

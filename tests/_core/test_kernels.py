@@ -21,6 +21,7 @@ from mnig import Prior, reference
 from mnig._core import kernels
 from mnig._core.row_pass import Mode
 from mnig._data.whitening import Frame
+from mnig._model.families import STRUCTURES
 from mnig._model.layout import Parts
 from mnig._model.target import Key, Target
 
@@ -87,9 +88,10 @@ def test_the_passes_latent_draw_against_quadrature(d, omega, each_kernel):
 def setting(d, n, key=Key(3, "full", True), **changes):  # noqa: B008
     """A smoothed target, parameters from its prior, and data from those."""
     rng = np.random.default_rng(d)
-    prior = Prior(a0=0.2, kappa_mu=1, kappa_b=3, df=2 * d + 3, scale=d, scale_df=3 * d, **changes)
+    changes = {"kappa_mu": None if d == 3 else 1} | changes
+    prior = Prior(a0=0.2, kappa_b=3, df=2 * d + 3, scale=d, scale_df=3 * d, **changes)
     theta = oracles.prior_draws(prior, key, d, 1, rng)
-    frame = replace(Frame.plain(d), smoothing=0.05 * np.eye(d) + 0.02 * (key.structure != "diag"))
+    frame = replace(Frame.plain(d), smoothing=0.05 * np.eye(d) + 0.02 * (not key.family.keeps_axes))
     y = oracles.data_draws(theta, n, rng)[0]
     return Target(key, frame, prior), {name: value[0] for name, value in theta.items()}, y
 
@@ -149,7 +151,7 @@ def test_a_sweep_has_the_law_of_the_references(d, paper):
     assert pvalue(target) > oracles.FALSE_ALARM > pvalue(wrong)
 
 
-@pytest.mark.parametrize("structure", ["full", "tied", "diag"])
+@pytest.mark.parametrize("structure", STRUCTURES)
 @pytest.mark.parametrize(
     "skew, fix_scale, d", [(True, False, 3), (False, False, 2), (True, True, 4)]
 )
@@ -160,7 +162,7 @@ def test_gradient_against_differences(structure, skew, fix_scale, d):
     steps = 1e-5 * np.eye(marginal.size)
     up, down = marginal.gradients(state, x + steps)[0], marginal.gradients(state, x - steps)[0]
     np.testing.assert_allclose(marginal.gradients(state, x)[1][0], (up - down) / 2e-5, 1e-5, 1e-5)
-    scales = 1 if structure == "tied" else 3
+    scales = {"full": 3, "diag": 3, "gaussian": 0, "tied-gaussian": 0}.get(structure, 1)
     assert marginal.size == target.n_parameters + scales
 
 

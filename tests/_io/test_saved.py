@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mnig
-from helpers import FIXTURES, assert_same_draws, short_fit, two_groups
+from helpers import FIXTURES, SPOILERS, assert_same_draws, rewrite, short_fit, two_groups
 
 B = two_groups()
 
@@ -22,14 +22,6 @@ def saved(tmp_path):
     fit.metadata["donor"] = "Zoë"
     fit.save(tmp_path / "fit.npz")
     return fit, tmp_path / "fit.npz"
-
-
-def rewrite(path, change):
-    with np.load(path) as archive:
-        arrays = dict(archive)
-    header = json.loads(str(arrays["header"]))
-    change(header, arrays)
-    np.savez(path, **arrays | {"header": json.dumps(header)})
 
 
 def test_a_loaded_fit_is_the_same(saved):
@@ -61,6 +53,18 @@ def test_each_format_version_still_opens(version, tmp_path):
     fit.save(tmp_path / "again.npz")
     assert_same_draws(mnig.load(tmp_path / "again.npz").extend(10, X), fit.extend(10, X))
     assert fit.draws["loglik"].shape == (3, 30)
+
+
+def test_an_old_fit_keeps_its_prior_and_its_way_of_merging(tmp_path):
+    """merge-v1.npz is a short fit of five components to AIS, beside what it merged to then."""
+    mnig.load(FIXTURES / "fit-v1.npz").save(tmp_path / "again.npz")
+    for path in (FIXTURES / "fit-v1.npz", tmp_path / "again.npz"):
+        fit = mnig.load(path)
+        target = fit._posterior.target
+        assert (target.prior.kappa_mu, target.kappa_b, target.scale[0, 0]) == (0.01, 0.5, 0.025)
+    old = mnig.load(FIXTURES / "merge-v1.npz")
+    for count, members in json.loads((FIXTURES / "merge-v1.json").read_text()):
+        assert list(map(list, old.merge(count).members)) == members
 
 
 def test_arrays_are_saved_by_name(saved):
@@ -148,16 +152,6 @@ def test_any_flipped_bit_or_cut_is_refused_or_harmless(version, data, tmp_path_f
     content[at] ^= 1 << data.draw(st.integers(0, 7))
     path.write_bytes(content[:at] if data.draw(st.integers(0, 9)) == 9 else content)
     assert_refused_or_sound(path, mnig.datasets.faithful().X[:3], mnig.load(source))
-
-
-SPOILERS = [
-    lambda a: a[:5] if a.size > 5 and a.shape[0] > 5 else a[:1][:0],
-    lambda a: a[None],
-    lambda a: a.astype(np.float32 if a.dtype.kind == "f" else float),
-    lambda a: a.astype(int if a.dtype.kind in "fb" else bool),
-    lambda a: np.full(a.shape, np.nan),
-    lambda a: a.astype(str),
-]
 
 
 @pytest.mark.parametrize("version", [1, 2])

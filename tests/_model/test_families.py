@@ -7,6 +7,7 @@ from scipy import special
 import mnig
 from helpers import GROUPS, short_fit, two_groups
 from mnig import adjusted_rand_index as ari
+from mnig._model.families import STRUCTURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 
@@ -19,6 +20,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
         ("tied", True, 41),
         ("diag", True, 41),
         ("diag", False, 29),
+        ("equal", True, 37),
+        ("spherical", False, 20),
+        ("gaussian", False, 44),
+        ("tied-gaussian", False, 24),
     ],
 )
 def test_a_family_keeps_its_constraint(structure, skew, k):
@@ -26,8 +31,16 @@ def test_a_family_keeps_its_constraint(structure, skew, k):
     assert (fit.structure, fit.skew, fit.n_parameters) == (structure, skew, k)
     for values in (fit.draws, vars(fit.model)):
         dispersion = values["dispersion"]
-        assert np.allclose(dispersion, dispersion[..., :1, :, :]) == (structure == "tied")
-        assert np.allclose(dispersion, dispersion * np.eye(4)) == (structure == "diag")
+        assert np.allclose(dispersion, dispersion[..., :1, :, :]) == (
+            structure not in ("full", "diag", "gaussian")
+        )
+        assert np.allclose(dispersion, dispersion * np.eye(4)) == (
+            structure in ("diag", "spherical")
+        )
+        omega = values["delta"] * values["gamma"]
+        assert np.allclose(omega, omega[..., :1]) == (
+            structure == "equal" or "gaussian" in structure
+        )
         assert values["beta"].any() == skew
     assert np.isfinite(fit.summary()).all(axis=None)
 
@@ -95,3 +108,9 @@ def test_diag_takes_more_columns_than_rows(structure):
     assert ("only diag could be tried" in " ".join(fit.notes)) == (structure == "auto")
     with pytest.raises(ValueError, match='or pass structure="diag"'):
         mnig.fit(X)
+
+
+def test_all_tries_every_family():
+    fit = short_fit(two_groups(), [1, 2], structure="all", skew=False)
+    assert set(fit.selection["structure"]) == set(STRUCTURES)
+    assert (fit.n_components, fit.structure) == (2, "tied-gaussian")

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mnig
 from helpers import short_fit
 from mnig import adjusted_rand_index as ari
+from mnig._core.kmeans import kmeans
+from mnig._posterior.merging import VALLEY, Joins
 
 
 def test_merging_rejoins_a_curved_population():
@@ -31,3 +34,33 @@ def test_distinct_components_stay_apart():
     fit = short_fit(mnig.datasets.simulation2(rng=0).X, 3)
     assert fit.merge().members == ((0,), (1,), (2,))
     assert fit.merge(2).n_clusters == 2
+
+
+def test_overlapping_groups_are_not_merged_into_one():
+    ais = mnig.datasets.ais()
+    fit = mnig.fit(ais.X, 2, rng=0)
+    np.testing.assert_array_equal(fit.merge().labels, fit.labels)
+
+
+def test_slices_of_one_group_are():
+    assert (
+        short_fit(np.random.default_rng(0).lognormal(0, 0.7, (3000, 2)), 3).merge().n_clusters == 1
+    )
+
+
+@pytest.mark.parametrize("apart", [3.0, 4.0, 5.0])
+def test_a_valleys_height_is_that_of_the_density(apart):
+    """Two unit normals in a plane, with a column of noise, seen through an oblique map."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400_000, 3)) + np.outer(np.arange(400_000) % 2, [apart, 0, 0])
+    joins = Joins.of(X @ (np.eye(3) + rng.normal(0, 0.5, (3, 3))), X[:, 0] > apart / 2, 2)
+    x = np.linspace(0, apart, 1001)
+    density = stats.norm.pdf(x) + stats.norm.pdf(x, apart)
+    assert joins.heights[0] == pytest.approx(density[500] / density.max(), abs=0.03)
+    assert joins.sure[0] > joins.heights[0] - 0.01
+
+
+def test_no_cut_of_one_normal_has_a_sure_valley():
+    X = np.random.default_rng(0).normal(size=(300, 6))
+    joins = Joins.of(X, kmeans(X, np.ones(300, bool), 8, np.random.default_rng(0)), 8)
+    assert joins.modes(VALLEY) == 1

@@ -1,0 +1,104 @@
+"""`mnig.cluster`: the groups, with no options."""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mnig._api.clusters import Clusters
+from mnig._base.checks import MAX_COMPONENTS, Array, choice, column_name, integer
+from mnig._base.threads import count_threads
+from mnig._data.convert import as_table
+from mnig._data.rank import redundant_columns
+from mnig._data.table import LocalTable, Table
+from mnig._model.prior import Prior
+from mnig._posterior.consensus import combine
+from mnig._posterior.fitted import Fitted
+from mnig._posterior.tree import Tree, leaf_totals
+from mnig._sampling.engine import Engine, require_executor
+from mnig._sampling.members import Panel
+from mnig._sampling.one_group import several_groups
+from mnig._sampling.problem import Problem, sample_of
+from mnig._sampling.runs import entropy_of
+
+WHITENED_COLUMNS = 100  # with more, or under two rows a column, correlations are not modelled
+
+
+def cluster(
+    X: Any,
+    n_clusters: int | None = None,
+    *,
+    missing: str = "model",
+    n_jobs: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    rng: Any = None,
+) -> Clusters:
+    """Find the groups among the rows of X.
+
+    Mixtures of several families are fitted, their components are joined where no valley parts
+    them, and the result is their consensus. For one model's parameters, use `mnig.fit`.
+
+    Parameters
+    ----------
+    X : (n, d) array, 1-D array, nested list, data frame or Dask array
+        Columns that are constant, or combinations of others, are left out with a note. Above
+        32,768 rows the mixtures are fitted to a sample of 16,384, and then label every row.
+    n_clusters : int, optional
+        Default: as many as there are, which may be one.
+    missing : {"model", "raise"}
+        "model" takes NaN, NA, None, null and masked cells to be missing at random.
+    n_jobs : int, optional
+        Threads; -1, the default, is every core. It does not affect the result.
+    executor : concurrent.futures.Executor, optional
+        Runs the chains elsewhere, with the same result.
+    progress : bool, optional
+        Show a bar. Default: only on a terminal or in a notebook.
+    rng : optional
+        Whatever `numpy.random.default_rng` takes.
+    """
+    wanted = None if n_clusters is None else integer("n_clusters", n_clusters, 1, MAX_COMPONENTS)
+    allowed = choice("missing", missing, ("raise", "model")) == "model"
+    threads, entropy = count_threads(n_jobs), entropy_of(rng)
+    require_executor(executor)
+    table = as_table(X, missing=allowed)
+    problem, columns, notes = _problem(table, threads)
+    if wanted and wanted > problem.distinct:
+        raise ValueError(
+            f"{wanted} clusters need as many distinct rows, but X has {problem.distinct}."
+        )
+
+    with Engine(threads, executor=executor, progress=progress) as engine:
+        panel = Panel(engine, problem, entropy)
+        members = panel.members(wanted or min(2, panel.most))
+        if not members:
+            raise ValueError("No mixture could be fitted. Check X for extreme values.")
+        several = bool(wanted) or several_groups(panel, members)
+        consensus, shares = combine(members, panel.fine, panel.points, columns, wanted)
+
+    most = len(consensus.path.pairs) + 1
+    count = wanted or (min(most, max(2, consensus.path.left(0.5))) if several else 1)
+    if count > most:
+        raise ValueError(f"The rows can be told apart into only {most} clusters, not {count}.")
+    fitted = Fitted(
+        table.n, table.d, table.names, table.fingerprint(threads), allowed, n_jobs, table, notes
+    )
+    totals = leaf_totals(problem.sample.block.values, shares.argmax(axis=1), most)
+    kept = {"probabilities": shares} if len(shares) == table.n else {}
+    return Clusters(Tree(fitted, consensus, *totals, count, kept), count)
+
+
+def _problem(table: Table, threads: int) -> tuple[Problem, Array, list[str]]:
+    """The sample's useful columns, which those are, and notes."""
+    sample = table.take(sample_of(table, threads))
+    left_out = redundant_columns(sample.values)
+    columns = np.setdiff1d(np.arange(table.d), list(left_out))
+    if not columns.size:
+        raise ValueError("Every column of X is constant or empty, so there is nothing to cluster.")
+    names = tuple(table.names[j] if table.names else int(j) for j in columns)
+    block = replace(sample, values=sample.values[:, columns])
+    whitened = len(columns) <= min(WHITENED_COLUMNS, len(sample) / 2)
+    problem = Problem(LocalTable(block, names, owned=True), Prior(), threads, whitened)
+    listed = [f"{column_name(table.names, j)} ({why})" for j, why in sorted(left_out.items())]
+    return problem, columns, [f"Left out: {', '.join(listed)}."] * bool(listed) + problem.notes

@@ -1,0 +1,26 @@
+"""Opening what was saved or pickled."""
+
+from typing import Any
+
+from mnig._api.clusters import Clusters
+from mnig._api.populations import Populations
+from mnig._api.result import Fit
+from mnig._io import old_pickles, saved, saved_clusters
+from mnig._io.archive import read_archive
+from mnig._io.files import PathLike
+from mnig._model.distributions import MNIG, Mixture
+from mnig._model.prior import Prior
+from mnig._posterior.tree import Tree
+
+
+def load(path: PathLike) -> Any:
+    """Read what `Fit.save` or `Clusters.save` wrote. It holds no pickle, so no code can run."""
+    with open(path, "rb") as file:
+        found, which = read_archive(file, saved.FORMAT, saved_clusters.FORMAT)
+    return Clusters(found, which) if isinstance(found, Tree) else Fit(found, which)
+
+
+# Pickles name these classes by their public home.
+for _public in (Fit, Clusters, Populations, Prior, MNIG, Mixture):
+    _public.__module__ = "mnig"
+old_pickles.register(Fit, Populations, Prior, MNIG, Mixture)

@@ -1,0 +1,3 @@
+from mnig._base.checks import Array
+
+def join_groups(points: Array, labels: Array, count: int) -> tuple[Array, Array, Array]: ...

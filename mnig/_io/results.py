@@ -1,0 +1,128 @@
+"""What saved fits and saved clusters have in common."""
+
+import io
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import MAX_COMPONENTS, MAX_ROWS, Array, choice, integer
+from mnig._core.kernels import MAX_COLUMNS
+from mnig._core.layout import size_of
+from mnig._data.cells import Cells
+from mnig._data.frames import plain_label
+from mnig._data.whitening import Frame
+from mnig._io.archive import Contents, Folder, Format, demand, read_archive, texts, write_archive
+from mnig._io.files import PathLike, replacing, require_writable
+from mnig._model.families import STRUCTURES
+from mnig._model.layout import Parts
+from mnig._model.target import Key
+from mnig._posterior.fitted import Fitted
+
+PROBABILITY_ROWS = 50_000  # with more rows, only the saved result's own labels are stored
+FITTED = ("n", "d", "names", "fingerprint", "missing", "notes", "metadata")
+_FRAME = {"origin": 1, "offset": 1, "whitener": 2, "smoothing": 2}  # their numbers of axes
+
+
+def save_result(path: PathLike, form: Format, pack: Callable[[], Contents], metadata: Any) -> None:
+    try:
+        json.dumps(metadata)
+    except TypeError as error:
+        raise TypeError(f"metadata must hold only what JSON can: {error}.") from None
+    require_writable(path)
+    contents = pack()
+    with replacing(path) as file:
+        write_archive(file, form, contents)
+
+
+def pickled(form: Format, contents: Contents, fitted: Fitted) -> dict[str, Any]:
+    """A result's state for pickle, whose metadata can be any object."""
+    write_archive(file := io.BytesIO(), form, (contents[0] | {"metadata": {}}, contents[1]))
+    return {"file": file.getvalue(), "metadata": fitted.metadata, "n_jobs": fitted.n_jobs}
+
+
+def unpickled(form: Format, state: dict[str, Any]) -> Any:
+    return read_archive(io.BytesIO(state["file"]), form)
+
+
+def named_frame(frame: Frame) -> dict[str, Array]:
+    cells = vars(frame.cells) if frame.cells.column.size else {}
+    own = {name: getattr(frame, name) for name in _FRAME}
+    return own | {f"cells/{name}": field for name, field in cells.items()}
+
+
+def named_states(prefix: str, states: Array, d: int) -> dict[str, Array]:
+    return {f"{prefix}/{name}": part for name, part in Parts.of(states, d)._asdict().items()}
+
+
+def read_fitted(header: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `Fitted`."""
+    d, names = integer("d", header["d"], 1, MAX_COLUMNS), header["names"]
+    demand(names is None or (isinstance(names, list | tuple) and len(names) == d), "names")
+    return {
+        "n": integer("n", header["n"], 1, MAX_ROWS),
+        "d": d,
+        "names": None if names is None else tuple(map(plain_label, names)),
+        "fingerprint": texts("fingerprint", [header["fingerprint"]])[0],
+        "missing": choice("missing", header["missing"], (True, False)),
+        "n_jobs": None,
+        "table": None,
+        "notes": texts("notes", header["notes"]),
+        "metadata": {**header["metadata"]},
+    }
+
+
+def read_key(fields: Any) -> Key:
+    count, structure, skew = fields
+    integer("n_components", count, 1, MAX_COMPONENTS)
+    return Key(
+        count, choice("structure", structure, STRUCTURES), choice("skew", skew, (True, False))
+    )
+
+
+def _is_factor(matrices: Array) -> bool:
+    return bool((np.diagonal(matrices, 0, -2, -1) > 0).all() and not np.triu(matrices, 1).any())
+
+
+def read_frame(own: Folder, d: int) -> Frame:
+    cells = Cells.none(d)
+    if "cells/column" in own:
+        column = own.get("cells/column", (None,), "iu")
+        shapes = dict.fromkeys(("low", "high", "shift", "spread"), column.shape)
+        shapes |= dict.fromkeys(("floor", "ceiling"), (d,))
+        cells = Cells(column, **{k: own.get(f"cells/{k}", shape) for k, shape in shapes.items()})
+        places = np.repeat(column, 2), np.column_stack([cells.low, cells.high]).ravel()
+        in_order = (np.lexsort(places[::-1]) == np.arange(2 * len(column))).all()
+        demand(in_order and column[0] >= 0 and column[-1] < d, "cells")
+    frame = Frame(
+        **{name: own.get(name, (d,) * axes) for name, axes in _FRAME.items()}, cells=cells
+    )
+    demand(_is_factor(frame.whitener) and (np.diag(frame.smoothing) >= 0).all(), "whitener")
+    return frame
+
+
+def read_states(
+    own: Folder, prefix: str, lead: tuple[int | None, ...], d: int, count: int
+) -> Array:
+    lead = own.get(f"{prefix}/weights", (*lead, count)).shape[:-1]
+    like = Parts.of(np.empty(size_of(d, count)), d)._asdict()
+    parts = Parts(**{k: own.get(f"{prefix}/{k}", (*lead, *a.shape)) for k, a in like.items()})
+    positive = min(parts.weights.min(), parts.delta.min(), parts.gamma.min()) > 0
+    demand(
+        positive and np.allclose(parts.weights.sum(axis=-1), 1) and _is_factor(parts.root), prefix
+    )
+    return parts.pack()
+
+
+def read_rows(own: Folder, n: int, clusters: int, components: int) -> dict[Any, Array]:
+    """Whichever of the fitted rows' labels and probabilities were stored."""
+    rows = {}
+    if "labels" in own:
+        labels = own.get("labels", (n,), "iu")
+        demand(labels.min() >= 0 and labels.max() < clusters, "labels")
+        rows["labels"] = labels.astype(np.min_scalar_type(clusters))
+    if "probabilities" in own:
+        shares = rows["probabilities"] = own.get("probabilities", (n, components))
+        demand(shares.min() >= 0 and np.allclose(shares.sum(axis=1), 1), "probabilities")
+    return rows

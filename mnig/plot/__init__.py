@@ -1,0 +1,11 @@
+"""Plots of a fit or of clusters. Needs the `plot` extra.
+
+Each function draws on the axes or figure that it is given, or on a new one, and returns it.
+Columns are named as in the fitted data, or by position.
+"""
+
+from mnig.plot._draws import intervals, selection, trace
+from mnig.plot._groups import heatmap, hierarchy
+from mnig.plot._rows import contour, pairs
+
+__all__ = ["contour", "heatmap", "hierarchy", "intervals", "pairs", "selection", "trace"]

@@ -1,0 +1,78 @@
+"""Plots of a fit's draws and candidates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mnig._api.result import Fit
+from mnig._base.checks import Array, choice
+from mnig.plot._style import literal, new_figure, require_kind, style_of
+
+_PARAMETERS = ("weights", "mu", "beta", "gamma", "delta", "dispersion")
+
+
+def intervals(fit: Fit, parameter: str = "mu", *, level: float = 0.95, ax: Any = None) -> Any:
+    """Posterior means and credible intervals of one parameter, coloured by component."""
+    require_kind(fit, Fit, "fit")
+    summary = fit.summary(level)
+    rows = summary[summary.index.str.startswith(choice("parameter", parameter, _PARAMETERS) + "[")]
+    if rows.empty:
+        raise ValueError(f"{parameter} is not free in this fit, so it has no intervals.")
+    ax = new_figure(6, 1.2 + 0.3 * len(rows)).subplots() if ax is None else ax
+    for y, (name, row) in enumerate(rows.iterrows()):
+        style = style_of(int(str(name)[len(parameter) + 1 : -1].split(",")[0]))
+        ax.plot([row["lower"], row["upper"]], [y, y], color=style["color"], linewidth=2)
+        ax.plot(row["mean"], y, markersize=5, **style)
+    ax.set_yticks(range(len(rows)), list(map(literal, rows.index)))
+    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"mean and {100 * level:g}% credible interval")
+    return ax
+
+
+def trace(
+    fit: Fit,
+    parameters: Sequence[str] = ("loglik", "weights", "gamma", "delta"),
+    *,
+    fig: Any = None,
+) -> Any:
+    """Draws against time, a row a parameter and a column a chain, coloured by component."""
+    require_kind(fit, Fit, "fit")
+    draws = fit.draws
+    names = [parameters] if isinstance(parameters, str) else list(parameters)
+    values = [draws[choice("A parameter", name, list(draws))] for name in names]
+    chains, length = draws["loglik"].shape
+    fig = new_figure(2 + 2.6 * chains, 0.8 + 1.5 * len(names)) if fig is None else fig
+    axes = fig.subplots(len(names), chains, sharex=True, sharey="row", squeeze=False)
+    steps: Array = np.arange(0, length, max(1, length // 1000))
+    for row, name, array in zip(axes, names, values, strict=True):
+        row[0].set_ylabel(name)
+        for ax, chain in zip(row, array[:, steps], strict=True):
+            if name == "loglik":
+                ax.plot(steps, chain, color="0.3", linewidth=0.5)
+                continue
+            for g in range(fit.n_components):
+                series = chain[:, g].reshape(len(steps), -1)
+                ax.plot(steps, series, color=style_of(g)["color"], linewidth=0.5, alpha=0.8)
+    for c in range(chains):
+        axes[0, c].set_title(f"chain {c}")
+        axes[-1, c].set_xlabel("draw")
+    return fig
+
+
+def selection(fit: Fit, criterion: str | None = None, *, ax: Any = None) -> Any:
+    """A criterion, by default the fit's own, against the number of components."""
+    require_kind(fit, Fit, "fit")
+    table = fit.selection.query("status == 'ok'")
+    name = choice("criterion", criterion or fit.criterion, ("bic", "aic", "icl", "dic", "waic"))
+    ax = new_figure(6, 4).subplots() if ax is None else ax
+    for k, ((structure, skew), rows) in enumerate(table.groupby(["structure", "skew"], sort=False)):
+        label = f"{structure}{'' if skew else ', no skew'}"
+        ax.plot(rows["n_components"], rows[name], label=label, **style_of(k))
+        if (structure, skew) == (fit.structure, fit.skew):
+            own = rows[rows["n_components"] == fit.n_components]
+            ring = {"markersize": 14, "fillstyle": "none", "color": "0.2", "label": "this fit"}
+            ax.plot(own["n_components"], own[name], "o", **ring)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="components", ylabel=f"{name.upper()} (lower is better)")
+    ax.legend()
+    return ax

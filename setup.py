@@ -9,9 +9,11 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 SANITIZE = os.environ.get("MNIG_SANITIZE") == "1"
+BUILD = "build/sanitized" if SANITIZE else "build/cython"
+SHARED = Path("mnig/_core/cython_runtime.c")  # Cython's memoryviews, compiled once for all modules
 
 # No -march=native, -ffast-math or OpenMP: wheels must run anywhere, keep NaNs and survive fork.
-COMPILE = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+COMPILE = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
 LINK: list[str] = []
 if sys.platform == "win32":
     COMPILE = ["/O2", "/std:c11"]
@@ -21,7 +23,7 @@ elif SANITIZE:
 
 
 def extension(source: Path) -> Extension:
-    kernels = ["csrc/baseline.c", "csrc/avx2.c"] if source.stem == "kernels" else []
+    kernels = sorted(c.as_posix() for c in Path("csrc").glob("*.c") if source.stem == "kernels")
     return Extension(
         f"mnig._core.{source.stem}",
         [source.as_posix(), *kernels],
@@ -39,8 +41,9 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("mnig/_core").glob("*.pyx"))],
-        build_dir="build/sanitized" if SANITIZE else "build/cython",
+        [extension(source) for source in [*sorted(Path("mnig/_core").glob("*.pyx")), SHARED]],
+        shared_utility_qualified_name=f"mnig._core.{SHARED.stem}",
+        build_dir=BUILD,
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,

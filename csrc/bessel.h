@@ -11,9 +11,9 @@ static void bessel_zero_and_one(int n, mnig_terms *t)
 {
     EACH_VECTOR(i, n) {
         const vd r = load(t->inverse_x + i);
-        const vd scale = vsqrt(r) / POLYNOMIAL(K_BELOW, r);
+        const vd scale = quotient(root_of(r), POLYNOMIAL(K_BELOW, r));
         vd t0 = scale * POLYNOMIAL(K0_ABOVE, r), t1 = scale * r * POLYNOMIAL(K1_ABOVE, r);
-        const vu small = less(splat(1 / BESSEL_SPLIT), r);
+        const vm small = less(splat(1 / BESSEL_SPLIT), r);
         if (lanes_of(small)) {
             const vd x = 1.0 / r, s = 0.25 * x * x, l = vlog(0.5 * x), e = vexp(x);
             const vd k0 = POLYNOMIAL(K0_SERIES, s) - l * POLYNOMIAL(I0_SERIES, s);
@@ -43,6 +43,31 @@ INLINE void recur(const int d, const mnig_terms *t, int i, vd *lower, vd *value,
             *lower = *value;
             *value = next;
         }
+    }
+}
+
+/* The same for a pair of vectors and many steps, with no rescaling. Multiplied by x^step, each
+ * term waits for only one operation on the last. */
+INLINE void recur_long(int d, const mnig_terms *t, int i, vd lower[2], vd value[2])
+{
+    vd r[2], slope[2];
+    UNROLL for (int k = 0; k < 2; k++, i += LANES) {
+        r[k] = load(t->inverse_x + i);
+        lower[k] = r[k] * (d % 2 ? load(t->lower + i) : splat(SQRT_HALF_PI));
+        value[k] = d % 2 ? load(t->mantissa + i) : lower[k];
+        slope[k] = (1.0 + d % 2) * r[k];
+    }
+    for (int step = 0; step < d / 2; step++)
+        UNROLL for (int k = 0; k < 2; k++) {
+            const vd next = lower[k] + slope[k] * value[k];
+            slope[k] += 2.0 * r[k];
+            lower[k] = value[k];
+            value[k] = next;
+        }
+    UNROLL for (int k = 0; k < 2; k++) {
+        const vd power = integer_power(r[k], d / 2 - 1);
+        lower[k] *= power;
+        value[k] *= power * r[k];
     }
 }
 

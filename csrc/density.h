@@ -4,40 +4,34 @@
 
 /* s - x cancels when delta gamma is large, and far along beta. Lagrange's identity gives
  * x^2 - s^2 as a sum of squares, so for s > 0 use s - x = -(x^2 - s^2)/(x + s). */
-INLINE void careful_density(const mnig_tile *tile, const int d, const mnig_density f, mnig_terms *t)
+static void careful_density(const mnig_tile *tile, const mnig_density f, mnig_terms *t)
 {
     const int n = tile->n;
-    EACH_PAIR(first, n) {
-        vd along[2], across2[2] = {f.tie + pile_widths(tile, &f, first),
-                                   f.tie + pile_widths(tile, &f, first + LANES)};
-        project_pair(tile->y, d, first, &f, along, across2);
-        for (int k = 0, i = first; k < 2; k++, i += LANES) {
-            const vd s = f.delta * f.gamma + f.skew * along[k];
-            const vd cross = f.gamma * along[k] - f.skew * f.delta;
-            const vd gap = f.alpha2 * across2[k] + cross * cross;
-            const vd x = vsqrt(gap + s * s), sum = x + vabs(s);
-            const vd inverse = 1.0 / (x * sum); /* one division serves both quotients */
-            const vd drop = choose(less(splat(0), s), gap * (inverse * x), sum);
-            store(t->exponent + i, f.log_scale - drop);
-            store(t->x + i, x);
-            store(t->inverse_x + i, vmin(splat(1e28), vmax(splat(1e-55), inverse * sum)));
-        }
+    EACH_VECTOR(i, n) {
+        const vd along = load(t->ALONG + i);
+        const vd across2 = f.tie + pile_widths(tile, &f, i) + load(t->ACROSS2 + i);
+        const vd s = f.delta * f.gamma + f.skew * along, cross = f.gamma * along - f.skew * f.delta;
+        const vd gap = f.alpha2 * across2 + cross * cross;
+        const vd x = vsqrt(gap + s * s), sum = x + vabs(s);
+        const vd inverse = 1.0 / (x * sum); /* one division serves both quotients */
+        const vd drop = choose(less(splat(0), s), gap * (inverse * x), sum);
+        store(t->exponent + i, f.log_scale - drop);
+        store(t->x + i, x);
+        store(t->inverse_x + i, vmin(splat(1e28), vmax(splat(1e-55), inverse * sum)));
     }
-    bessel_kernel(d, n, t);
+    bessel_kernel(tile->d, n, t);
 }
 
 static void careful_mixture(const mnig_tile *tile, const mnig_density *f, int count,
                             mnig_terms *terms, double *top, double *total)
 {
     const int n = tile->n;
-    for (int g = 0; g < count; g++) {
-#define CALL(D) careful_density(tile, D, f[g], terms + g)
+    if (!tile->hidden) project(tile, f, count, terms);
+    for (int g = 0; g < count; g++)
         if (tile->hidden)
             margin_density(tile, f + g, terms + g);
         else
-            FOR_DIMENSION(tile->d, CALL)
-#undef CALL
-    }
+            careful_density(tile, f[g], terms + g);
     EACH_VECTOR(i, n) {
         vd largest = load(terms[0].exponent + i), poison = largest;
         for (int g = 1; g < count; g++) {
@@ -61,25 +55,50 @@ static void careful_mixture(const mnig_tile *tile, const mnig_density *f, int co
 /* The quick route subtracts x from s, and rows mu from rows y, directly; rescales nothing; and
  * takes every row's top to be the largest log_scale. In the range below T_nu is under 1e70,
  * and wherever a density counts, those subtractions cost under 1e-11 of its log (or of 1). */
-#define QUICK_DIM 12
 #define QUICK_TOTAL 1e-140
 #define QUICK_OFFSET 2e3
+#define LEAN_DIM 8 /* from here on, diagonal and shared roots save more than they cost */
 
-INLINE int is_moderate(const mnig_density *f)
+INLINE int is_moderate(const mnig_density *f, int d)
 {
     const double least_x2 = f->alpha2 * (f->delta * f->delta + f->tie);
+    /* Each step of the recurrence multiplies T by less than (d + 3)/min(x^2, 1). */
+    if (d > MNIG_NARROW && !(0.5 * (d + 1) * log((d + 3) / fmin(least_x2, 1)) < 160)) return 0;
     return least_x2 > 1e-8 && least_x2 < 1e7 && f->alpha2 < 1e3 * f->gamma * f->gamma;
 }
 
-/* Fill x, inverse_x and the exponent in base 2. The product goes column by column, so that
- * all d entries of z = alpha rows (y - mu) stay in registers and each step is one
- * multiply-add with a coefficient that is already a vector. */
-INLINE int quick_exponent(const mnig_tile *tile, const int d, const mnig_density *f, double top,
-                          mnig_terms *t)
+INLINE int is_lean(const mnig_density *f, int count, int d)
+{
+    if (d < LEAN_DIM || f->form == MNIG_GENERAL) return 0;
+    for (int g = 0; g < count; g++) {
+        double reach = 0;
+        for (int j = 0; j < d; j++) reach += fabs(f[g].lean[3 * j + 1]);
+        if (!(sqrt(f[g].alpha2) * reach < QUICK_OFFSET * d)) return 0;
+    }
+    return 1;
+}
+
+/* These two begin x, and put s in base 2 into the exponent. The first follows a projection. */
+static void quick_projected(const mnig_tile *tile, const mnig_density f, double top, mnig_terms *t)
+{
+    const double constant = (f.log_scale - top + f.delta * f.gamma) * LOG2_E;
+    const double least = f.delta * f.delta + f.tie, slope = f.skew * LOG2_E;
+    const int n = tile->n;
+    EACH_VECTOR(i, n) {
+        const vd along = load(t->ALONG + i), rest = least + pile_widths(tile, &f, i);
+        store(t->x + i, begin_root(f.alpha2 * (load(t->ACROSS2 + i) + along * along + rest)));
+        store(t->exponent + i, constant + slope * along);
+    }
+}
+
+/* The product goes column by column, so that all d entries of z = alpha rows (y - mu) stay in
+ * registers and each step is one multiply-add with a coefficient that is already a vector. */
+INLINE int quick_narrow(const mnig_tile *tile, const int d, const mnig_density *f, double top,
+                        mnig_terms *t)
 {
     const double *y = tile->y;
     const int n = tile->n, piled = tile->piled;
-    vd offset[QUICK_DIM], width[QUICK_DIM], coefficient[QUICK_DIM][QUICK_DIM];
+    vd offset[MNIG_NARROW], width[MNIG_NARROW], coefficient[MNIG_NARROW][MNIG_NARROW];
     const double alpha = sqrt(f->alpha2), least_x2 = f->alpha2 * (f->delta * f->delta + f->tie);
     const double constant = (f->log_scale - top + f->delta * f->gamma) * LOG2_E;
     const double slope = f->skew / alpha * LOG2_E;
@@ -97,7 +116,7 @@ INLINE int quick_exponent(const mnig_tile *tile, const int d, const mnig_density
     if (!(reach < QUICK_OFFSET * d)) return 0;
     for (int k = 0; k < piled; k++) width[k] = splat(f->alpha2 * f->piles[k]);
     EACH_VECTOR(i, n) {
-        vd z[QUICK_DIM], x2 = splat(least_x2);
+        vd z[MNIG_NARROW], x2 = splat(least_x2);
         if (piled)
             UNROLL for (int k = 0; k < d; k++)
                 if (k < piled) x2 += width[k] * load(y + (d + k) * MNIG_STRIDE + i);
@@ -107,50 +126,63 @@ INLINE int quick_exponent(const mnig_tile *tile, const int d, const mnig_density
             UNROLL for (int j = k ? k - 1 : 0; j < d; j++) z[j] += coefficient[k][j] * column;
             if (k) x2 += z[k - 1] * z[k - 1];
         }
-        store(t->x + i, vsqrt(x2 + z[d - 1] * z[d - 1]));
+        store(t->x + i, begin_root(x2 + z[d - 1] * z[d - 1]));
         store(t->exponent + i, constant + slope * z[d - 1]);
-    }
-    EACH_VECTOR(i, n) {
-        const vd x = load(t->x + i);
-        store(t->inverse_x + i, 1.0 / x);
-        store(t->exponent + i, vmax(splat(QUICK_FLOOR), load(t->exponent + i) - LOG2_E * x));
     }
     return 1;
 }
 
-INLINE int quick_density(const mnig_tile *tile, const int d, const mnig_density *f, double top,
-                         int ratios, mnig_terms *t)
+INLINE void quick_density(int n, const int d, const int wide, int ratios, mnig_terms *t)
 {
-    const int n = tile->n;
-    if (d > QUICK_DIM || !quick_exponent(tile, d, f, top, t)) return 0;
-    if (d % 2) bessel_zero_and_one(n, t);
-    EACH_PAIR(i, n) {
-        vd lower[2], value[2], factor[2];
-        UNROLL for (int k = 0; k < 2; k++) factor[k] = quick_exp2(load(t->exponent + i + k * LANES));
-        UNROLL for (int k = 0; k < 2; k++) recur(d, t, i + k * LANES, lower + k, value + k, NULL);
-        UNROLL for (int k = 0; k < 2; k++) store(t->mantissa + i + k * LANES, factor[k] * value[k]);
-        if (ratios)
-            UNROLL for (int k = 0; k < 2; k++) store(t->lower + i + k * LANES, factor[k] * lower[k]);
+    EACH_VECTOR(i, n) {
+        vd inverse;
+        const vd x = end_root(load(t->x + i), &inverse);
+        if (LANES == 8) store(t->x + i, x);
+        store(t->inverse_x + i, inverse);
+        store(t->exponent + i, vmax(splat(QUICK_FLOOR), load(t->exponent + i) - LOG2_E * x));
     }
-    return 1;
+    if (d % 2) bessel_zero_and_one(n, t);
+    EACH_PAIR(first, n) {
+        vd lower[2], value[2], factor[2];
+        if (wide) recur_long(d, t, first, lower, value);
+        UNROLL for (int k = 0, i = first; k < 2; k++, i += LANES) {
+            const vd exponent = load(t->exponent + i);
+            factor[k] = quick_exp2(exponent);
+            if (wide) /* T is so small that the floor would give subnormals */
+                factor[k] = keep(less(splat(QUICK_FLOOR), exponent), factor[k]);
+            else
+                recur(d, t, i, lower + k, value + k, NULL);
+        }
+        UNROLL for (int k = 0, i = first; k < 2; k++, i += LANES) {
+            store(t->mantissa + i, factor[k] * value[k]);
+            if (ratios) store(t->lower + i, factor[k] * lower[k]);
+        }
+    }
 }
 
 /* Returns 0, leaving the tile to the careful route, unless every row came out in range. */
 static int quick_mixture(const mnig_tile *tile, const mnig_density *f, int count, int ratios,
                          mnig_terms *terms, double *top, double *total)
 {
-    const int n = tile->n;
+    const int n = tile->n, d = tile->d, lean = is_lean(f, count, d);
     double largest = -INFINITY;
     for (int g = 0; g < count; g++) {
-        if (!is_moderate(f + g)) return 0;
+        if (!is_moderate(f + g, d)) return 0;
         if (f[g].log_scale > largest) largest = f[g].log_scale;
     }
+    if (lean)
+        project_lean(tile, f, count, terms);
+    else if (d > MNIG_NARROW)
+        project(tile, f, count, terms);
     for (int g = 0; g < count; g++) {
-#define CALL(D) if (!quick_density(tile, D, f + g, largest, ratios, terms + g)) return 0
-        FOR_DIMENSION(tile->d, CALL)
+        if (lean || d > MNIG_NARROW) quick_projected(tile, f[g], largest, terms + g);
+#define CALL(D)                                                                                \
+    if (!lean && !quick_narrow(tile, D, f + g, largest, terms + g)) return 0;                  \
+    quick_density(n, D, 0, ratios, terms + g)
+        FOR_DIMENSION(d, CALL, quick_density(n, d, 1, ratios, terms + g))
 #undef CALL
     }
-    vu lost = {0};
+    vm lost = {0};
     EACH_VECTOR(i, n) {
         vd sum = load(terms[0].mantissa + i);
         for (int g = 1; g < count; g++) sum += load(terms[g].mantissa + i);
@@ -179,10 +211,7 @@ static double mixture_kernel(const mnig_tile *tile, const mnig_density *f, int c
         power += power_of(both);
         product *= fraction_of(both);
     }
-    sum += power * LN2 + vlog(product);
-    double result = 0;
-    for (int k = 0; k < LANES; k++) result += LANE(sum, k);
-    return result;
+    return sum_of(sum + (power * LN2 + vlog(product)));
 }
 
 /* With ratio = x K_(nu-1)/K_nu: E[u] = ratio and E[1/u] = (ratio + 2 nu)/x^2. */

@@ -19,6 +19,16 @@ INLINE vd polynomial(const double *c, int count, vd x)
     return count % 2 ? b * x + a : a * x + b;
 }
 
+INLINE vd integer_power(vd x, int n)
+{
+    vd result = n & 1 ? x : splat(1);
+    UNROLL while (n >>= 1) {
+        x *= x;
+        if (n & 1) result *= x;
+    }
+    return result;
+}
+
 /* exp(x) = 2^k exp(r) with |r| <= log(2)/2 (Cody and Waite 1980), for x <= 709.
  * Below -660 it gives 0, which keeps products of its results clear of subnormals. */
 INLINE vd vexp(vd x)
@@ -51,10 +61,10 @@ INLINE vd unscale_of(vd x) { return from_bits(2 * ONE_BITS - (to_bits(x) & ~FRAC
 /* log(m) = 2 atanh((m - 1)/(m + 1)) on [sqrt(1/2), sqrt(2)], for finite x > 0. */
 INLINE vd vlog(vd x)
 {
-    const vu subnormal = less(x, splat(0x1p-1022));
+    const vm subnormal = less(x, splat(0x1p-1022));
     x = choose(subnormal, x * 0x1p54, x);
     vd m = fraction_of(x);
-    const vu high = less(splat(0x1.6a09e667f3bcdp0), m);
+    const vm high = less(splat(0x1.6a09e667f3bcdp0), m);
     const vd k = power_of(x) - keep(subnormal, splat(54)) + keep(high, splat(1));
     m = choose(high, m * 0.5, m);
     const vd s = (m - 1.0) / (m + 1.0);

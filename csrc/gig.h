@@ -50,7 +50,7 @@ static void gig_kernel(mnig_stream *stream, int n, const double *lam, const doub
     const vd zero = splat(0);
     queue q;
     EACH_VECTOR(i, n) {
-        const vu flip = less(load(lam + i), zero); /* GIG(lam, chi, psi) = 1/GIG(-lam, psi, chi) */
+        const vm flip = less(load(lam + i), zero); /* GIG(lam, chi, psi) = 1/GIG(-lam, psi, chi) */
         const vd x = choose(flip, load(psi + i), load(chi + i));
         const vd p = choose(flip, load(chi + i), load(psi + i));
         const vd l = vabs(load(lam + i)), omega = vsqrt(x) * vsqrt(p);
@@ -84,7 +84,7 @@ static void gig_kernel(mnig_stream *stream, int n, const double *lam, const doub
             const vd high = gather(right, row), high_area = gather(right_area, row);
             const vd depth = load(q.margin + i);
             vd s = low - low_area + load(q.proposal + i) * (low_area + high - low + high_area);
-            const vu below = less(s, low), above = less(high, s);
+            const vm below = less(s, low), above = less(high, s);
             s = choose(below, low + low_area * depth, choose(above, high - high_area * depth, s));
             store(q.proposal + i, s);
             store(height + i, load(height + i) + keep(below | above, depth));

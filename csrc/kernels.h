@@ -1,7 +1,7 @@
 /* Vector kernels over tiles of rows, and their CPU dispatch.
  *
  * A tile holds up to MNIG_TILE rows, column by column: entry (i, j) is at
- * [j * MNIG_STRIDE + i]. Kernels round n up to a multiple of MNIG_PAD, so every array
+ * [j * MNIG_STRIDE + i]. Kernels round n up by less than MNIG_PAD, so every array
  * they take is MNIG_STRIDE long. Slot MNIG_TILE is never a row. */
 #ifndef MNIG_KERNELS_H
 #define MNIG_KERNELS_H
@@ -9,10 +9,12 @@
 #include <stdint.h>
 
 #define MNIG_TILE 256
-#define MNIG_PAD 8
+#define MNIG_PAD 16
 #define MNIG_STRIDE (MNIG_TILE + MNIG_PAD)
-#define MNIG_MAX_LANES 4
+#define MNIG_MAX_LANES 8
 #define MNIG_MAX_DIM 512
+#define MNIG_NARROW 12 /* up to this many columns, loops over them are unrolled */
+#define MNIG_STAGED 32 /* wider rows are added up this many at a time */
 
 /* Workspace starts on a cache line. The slack for that would hide overruns from ASan. */
 #ifdef MNIG_SANITIZE
@@ -47,8 +49,20 @@ typedef struct {
     double *y; /* d columns, then `piled` more: each cell's extra variance, beyond its rounding */
     const int32_t *absent; /* `hidden` columns: which of a row's cells are missing */
     const double *rounding, *log_unit; /* of each of the data's columns */
-    double *scratch;                   /* MNIG_MAX_LANES * d * (d + 7)/2, if any is hidden */
+    double *scratch;                   /* mnig_scratch_size doubles */
 } mnig_tile;
+
+static inline int mnig_whole(int n) { return (n + MNIG_MAX_LANES - 1) & -MNIG_MAX_LANES; }
+
+static inline int mnig_scratch_size(int d, int piled, int incomplete)
+{
+    const int rows = (MNIG_STRIDE + MNIG_STAGED) * (mnig_whole(d) + mnig_whole(piled));
+    const int margins = incomplete ? MNIG_MAX_LANES * d * (d + 7) / 2 : 0;
+    return rows > margins ? rows : margins;
+}
+
+/* What the roots of a state's dispersions have in common. */
+enum { MNIG_GENERAL, MNIG_DIAGONAL, MNIG_SHARED };
 
 /* One density, arranged for the kernels. `rows` is a d x d square root of the inverse
  * dispersion, zero above its first superdiagonal, whose last row is parallel to beta. */
@@ -60,6 +74,10 @@ typedef struct {
     double tie;       /* added to q^2 */
     double log_scale; /* the terms of the log density that are the same for all rows */
     const double *piles; /* what q^2 gains for a unit of extra variance in each piled column */
+    /* Unless general, entry j of root (y - mu) is lean[3j] v_j - lean[3j + 1], and lean[3j + 2] is
+     * that of the skew's direction. If diagonal v is y, and if shared root (y - the first mu). */
+    int form;
+    const double *root, *lean;
     /* For rows with missing cells, in scaled axes: */
     const double *axes_mu, *beta, *precision;
     double log_front; /* log_scale without its power of alpha */
@@ -77,6 +95,12 @@ typedef struct {
 typedef struct {
     double one[MNIG_STRIDE], u[MNIG_STRIDE], inverse_u[MNIG_STRIDE];
 } mnig_weights;
+
+/* Entry (i, k) is at[i * down + k * across]. */
+typedef struct {
+    const double *at;
+    int down, across;
+} mnig_matrix;
 
 typedef struct {
     const char *name;
@@ -100,21 +124,32 @@ typedef struct {
     /* After mixture: the same weights in expectation, times the membership probability. */
     void (*expect_latent)(const mnig_terms *terms, int d, int n, const double *inverse_total,
                           mnig_weights *w);
-    /* With r = y - centre, add one, u, 1/u, one r, r/u, the packed lower triangle of r r'/u
-     * and the extra variances over u to `sums`, which has MNIG_MAX_LANES slots an entry. `index`,
-     * unless NULL, lists the rows, and each then has one = 1. Padding must have zero weights. */
+    /* The doubles that one component's running sums take. They start at zero. */
+    int (*sums_size)(int d, int piled);
+    /* Get a tile ready for `accumulate`, after mixture. */
+    void (*stage)(const mnig_tile *tile);
+    /* With r = y - centre, add one, u, 1/u, one r, r/u, the lower triangle of r r'/u and the
+     * extra variances over u to the running sums. `index`, unless NULL, lists the rows, and each
+     * then has one = 1. Padding must have zero weights. */
     void (*accumulate)(const mnig_tile *tile, int n, const int32_t *index, const double *centre,
                        const mnig_weights *w, double *sums);
+    /* Write running sums out in that order, with the triangle packed. */
+    void (*collect)(int d, int piled, const double *sums, double *out);
     /* Move a column's piled cells to their centres, and write each cell's extra variance. */
     void (*spread)(const mnig_lookup *lookup, double *column, int n, double *extra);
+    /* out += c a b, for an m x depth a and a depth x n b. Rows lie the given steps apart. */
+    void (*add_product)(int m, int n, int depth, double c, mnig_matrix a, const double *b,
+                        int b_step, double *out, int out_step);
     /* GIG(lam, chi, psi) draws; NaN where the parameters give no distribution. */
     void (*gig)(mnig_stream *stream, int n, const double *lam, const double *chi,
                 const double *psi, double *out);
 } mnig_kernels;
 
 const mnig_kernels *mnig_baseline_kernels(void);
-/* NULL unless both the compiler and this CPU have AVX2 and FMA. */
+/* These are NULL unless both the compiler and this CPU can do them. */
 const mnig_kernels *mnig_avx2_kernels(void);
+const mnig_kernels *mnig_avx512_kernels(void);
+const mnig_kernels *mnig_eight_lane_kernels(void);
 
 /* Fill a stream from SplitMix64, as Blackman and Vigna (2021) advise. */
 static inline uint64_t mnig_scramble(uint64_t z)
@@ -127,9 +162,10 @@ static inline uint64_t mnig_scramble(uint64_t z)
 static inline void mnig_seed(mnig_stream *stream, uint64_t key, uint64_t block)
 {
     uint64_t counter = key ^ mnig_scramble(block + 1);
-    for (int k = 0; k < 4; k++)
-        for (int lane = 0; lane < MNIG_MAX_LANES; lane++)
-            stream->word[k][lane] = mnig_scramble(counter += UINT64_C(0x9e3779b97f4a7c15));
+    for (int first = 0; first < MNIG_MAX_LANES; first += 4)
+        for (int k = 0; k < 4; k++)
+            for (int lane = first; lane < first + 4; lane++)
+                stream->word[k][lane] = mnig_scramble(counter += UINT64_C(0x9e3779b97f4a7c15));
 }
 
 #endif

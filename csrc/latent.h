@@ -19,16 +19,6 @@
 #define LATENT_B 0.895
 #define LATENT_M 0.9958
 
-INLINE vd integer_power(vd x, int n)
-{
-    vd result = n & 1 ? x : splat(1);
-    UNROLL while (n >>= 1) {
-        x *= x;
-        if (n & 1) result *= x;
-    }
-    return result;
-}
-
 /* Between 1 and 1.0021 times 1/sqrt(x): a guess from the bits, and one Newton step. */
 INLINE vd inverse_root_above(vd x)
 {
@@ -46,7 +36,7 @@ INLINE void propose_latent(mnig_stream *stream, const int d, const double *b, co
     EACH_VECTOR(i, q->count) {
         vd first, second;
         uniform_pair(&source, &first, &second);
-        const vd w = 2.0 * first - 1.0, inverse = 1.0 / (1.0 - vabs(w));
+        const vd w = 2.0 * first - 1.0, inverse = quotient(splat(1), 1.0 - vabs(w));
         const vd slope = LATENT_A * inverse;
         store(q->proposal + i, vmax(1.0 + load(k + i) * w * (slope + LATENT_B), splat(1e-20)));
         store(q->margin + i, second);
@@ -54,7 +44,8 @@ INLINE void propose_latent(mnig_stream *stream, const int d, const double *b, co
     }
     close_stream(stream, &source);
     EACH_VECTOR(i, q->count) {
-        const vd v = load(q->proposal + i), v2 = v * v, v4 = v2 * v2, y = v2 - 1.0 / v2;
+        const vd v = load(q->proposal + i), v2 = v * v, v4 = v2 * v2;
+        const vd y = v2 - quotient(splat(1), v2);
         store(exponent + i, (l * LOG2_E - l * LOG2_E * v4) - LOG2_E * load(b + i) * y * y);
         store(factor + i, load(factor + i) * v * integer_power(v2, d));
         store(q->proposal + i, v4);
@@ -77,14 +68,14 @@ static void draw_latent_kernel(mnig_stream *stream, int d, int n, const double *
     double *fourth = w->u, *twice_a = w->inverse_u;
     queue q;
     EACH_VECTOR(i, n) {
-        const vd c = vsqrt(l * l + load(x + i) * load(x + i)), half = 0.5 * c - 0.5 * l;
+        const vd c = root_of(l * l + load(x + i) * load(x + i)), half = 0.5 * c - 0.5 * l;
         store(b + i, half);
         store(k + i, inverse_root_above(LATENT_QUARTIC * l + LATENT_SQUARE * half));
         store(twice_a + i, c + l);
     }
     for (queue_all(&q, n); q.count;) {
 #define CALL(D) propose_latent(stream, D, b, k, &q)
-        FOR_DIMENSION(d, CALL)
+        FOR_DIMENSION(d, CALL, CALL(d))
 #undef CALL
         queue_settle(&q, fourth);
         for (int i = 0; i < q.count; i++) {
@@ -94,7 +85,7 @@ static void draw_latent_kernel(mnig_stream *stream, int d, int n, const double *
     }
     EACH_VECTOR(i, n) {
         const vd x2 = load(x + i) * load(x + i), above = load(twice_a + i) * load(fourth + i);
-        store(w->u + i, x2 / above);
-        store(w->inverse_u + i, above / x2);
+        store(w->u + i, quotient(x2, above));
+        store(w->inverse_u + i, quotient(above, x2));
     }
 }

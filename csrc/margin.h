@@ -35,7 +35,7 @@ static void margin_density(const mnig_tile *tile, const mnig_density *f, mnig_te
         vd tie = f->tie + pile_widths(tile, f, i), log_unit = splat(0);
         vd fraction = splat(1), power = splat(0); /* of the determinant of P_mm */
 #define CALL(D) multiply_observed(tile->y + i, D, f, product, &form, &along)
-        FOR_DIMENSION(d, CALL)
+        FOR_DIMENSION(d, CALL, CALL(d))
 #undef CALL
         double *row = factor;
         for (int a = 0; a < hidden; row += (a + 3) * LANES, a++) {
@@ -60,7 +60,7 @@ static void margin_density(const mnig_tile *tile, const mnig_density *f, mnig_te
                 sa -= entry * load(above + (b + 2) * LANES);
             }
             pivot = vmax(1e-14 * diagonal, pivot); /* as in linalg.pxd */
-            const vd inverse = 1.0 / vsqrt(pivot);
+            const vd inverse = quotient(splat(1), root_of(pivot));
             ta *= inverse;
             sa *= inverse;
             store(row + a * LANES, inverse);

@@ -11,7 +11,7 @@ INLINE void spread_few(const mnig_lookup *lookup, const int count, double *colum
         const vd x = load(column + i);
         vd centre = x, variance = splat(0);
         UNROLL for (int k = 0; k < count; k++) {
-            const vu inside = equal(x, vmin(vmax(x, splat(piles[k].low)), splat(piles[k].high)));
+            const vm inside = equal(x, vmin(vmax(x, splat(piles[k].low)), splat(piles[k].high)));
             centre += keep(inside, splat(piles[k].shift));
             variance += keep(inside, splat(piles[k].variance));
         }
@@ -46,7 +46,7 @@ static void spread_kernel(const mnig_lookup *lookup, double *column, int n, doub
     }
     EACH_VECTOR(i, n) {
         const vd x = load(column + i);
-        const vu inside = ~less(x, load(least + i)) & equal(x, x);
+        const vm inside = ~less(x, load(least + i)) & equal(x, x);
         store(column + i, x + keep(inside, load(shift + i)));
         store(extra + i, keep(inside, load(extra + i)));
     }

@@ -1,6 +1,11 @@
 /* Triangular products over a tile. Two vectors of rows go through at once, to share each
- * load of a coefficient or an accumulator. */
-#define EACH_PAIR(i, n) for (int i = 0; i < padded(n); i += 2 * LANES)
+ * load of a coefficient. */
+#if defined(MNIG_AVX512) || defined(MNIG_NEON)
+#define BAND 8 /* rows of a matrix whose products stay in registers, of which these have 32 */
+#else
+#define BAND 6
+#endif
+#define STRIP 64 /* rows of a wide tile that stay in the first cache while components pass */
 
 INLINE vd fetch(const double *p, const int32_t *index, int i)
 {
@@ -26,78 +31,165 @@ INLINE void dot_pair(const double *row, const int count, const vd *a, const vd *
     }
 }
 
-INLINE void whiten(double *y, const int d, int n, const double *offset, const double *lower)
+/* Rows `first` on of a matrix that is zero above its first superdiagonal, times r. */
+INLINE void band_product(const double *matrix, int d, int first, const int height, const vd *r,
+                         vd z[BAND][2])
 {
-    vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM], za, zb;
+    const double *rows = matrix + first * d;
+    UNROLL for (int j = 0; j < height; j++) z[j][0] = z[j][1] = splat(0);
+    for (int k = 0; k <= first; k++)
+        UNROLL for (int j = 0; j < height; j++) {
+            z[j][0] += rows[j * d + k] * r[2 * k];
+            z[j][1] += rows[j * d + k] * r[2 * k + 1];
+        }
+    UNROLL for (int top = 0; top < height; top++) {
+        const int k = first + 1 + top;
+        if (top < height - 1 || k < d)
+            UNROLL for (int j = top; j < height; j++) {
+                z[j][0] += rows[j * d + k] * r[2 * k];
+                z[j][1] += rows[j * d + k] * r[2 * k + 1];
+            }
+    }
+}
+
+/* Run USE(first, height) on each band of matrix (y - centre), which is then in z. */
+#define EACH_BAND(matrix, y, d, centre, USE)                                                   \
+    vd r[2 * MNIG_MAX_DIM], z[BAND][2];                                                        \
+    for (int j = 0; j < d; j++) {                                                              \
+        r[2 * j] = load(y + j * MNIG_STRIDE) - centre[j];                                      \
+        r[2 * j + 1] = load(y + j * MNIG_STRIDE + LANES) - centre[j];                          \
+    }                                                                                          \
+    UNROLL for (int height = 1; height < BAND; height++)                                       \
+        if (d % BAND == height) {                                                              \
+            band_product(matrix, d, 0, height, r, z);                                          \
+            USE(0, height)                                                                     \
+        }                                                                                      \
+    for (int first = d % BAND; first < d; first += BAND) {                                     \
+        band_product(matrix, d, first, BAND, r, z);                                            \
+        USE(first, BAND)                                                                       \
+    }
+
+static void whiten_wide_pair(const double *y, int d, const double *offset, const double *lower,
+                             double *out)
+{
+#define USE(first, height)                                                                     \
+    UNROLL for (int j = 0; j < height; j++) {                                                  \
+        store(out + (first + j) * MNIG_STRIDE, z[j][0]);                                       \
+        store(out + (first + j) * MNIG_STRIDE + LANES, z[j][1]);                               \
+    }
+    EACH_BAND(lower, y, d, offset, USE)
+#undef USE
+}
+
+INLINE void whiten_narrow(const double *y, const int d, int n, const double *offset,
+                          const double *lower, double *out)
+{
+    vd a[MNIG_NARROW], b[MNIG_NARROW], za, zb;
     EACH_PAIR(i, n) {
         centre_pair(y, d, NULL, i, offset, a, b);
         UNROLL for (int j = 0; j < d; j++) {
             dot_pair(lower + j * d, j + 1, a, b, &za, &zb);
-            store(y + j * MNIG_STRIDE + i, za);
-            store(y + j * MNIG_STRIDE + i + LANES, zb);
+            store(out + j * MNIG_STRIDE + i, za);
+            store(out + j * MNIG_STRIDE + i + LANES, zb);
         }
     }
+}
+
+static void whiten(const double *y, int d, int n, const double *offset, const double *lower,
+                   double *out)
+{
+#define CALL(D) whiten_narrow(y, D, n, offset, lower, out)
+    FOR_DIMENSION(d, CALL, EACH_PAIR(i, n) whiten_wide_pair(y + i, d, offset, lower, out + i))
+#undef CALL
 }
 
 static void whiten_kernel(double *y, int d, int n, const double *offset, const double *lower)
 {
-#define CALL(D) whiten(y, D, n, offset, lower)
-    FOR_DIMENSION(d, CALL)
-#undef CALL
+    whiten(y, d, n, offset, lower, y);
 }
 
-/* For a pair of vectors, split z = rows (y - mu) into its last entry and the squared length
- * of the others. The second is added to across2. */
-INLINE void project_pair(const double *y, const int d, int i, const mnig_density *f,
-                         vd along[2], vd across2[2])
-{
-    vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM], za, zb;
-    centre_pair(y, d, NULL, i, f->mu, a, b);
-    UNROLL for (int j = 0; j < d - 1; j++) {
-        dot_pair(f->rows + j * d, j + 2, a, b, &za, &zb);
-        across2[0] += za * za;
-        across2[1] += zb * zb;
-    }
-    dot_pair(f->rows + (d - 1) * d, d, a, b, &along[0], &along[1]);
-}
+/* The projections split z = rows (y - mu) into its last entry, which is along the skew, and the
+ * squared length of the others. They wait in the terms' `lower` and `mantissa`. */
+#define ALONG lower
+#define ACROSS2 mantissa
 
-INLINE void add_pair(double **sums, vd wa, vd a, vd wb, vd b)
+INLINE void project_narrow(const double *y, const int d, int n, const mnig_density *f,
+                           mnig_terms *t)
 {
-    store(*sums, load(*sums) + wa * a + wb * b);
-    *sums += MNIG_MAX_LANES;
-}
-
-INLINE void accumulate(const double *y, const int d, int piled, int n, const int32_t *index,
-                       const double *centre, const mnig_weights *w, double *sums)
-{
-    const vd one = splat(1);
-    vd a[MNIG_MAX_DIM], b[MNIG_MAX_DIM];
+    vd a[MNIG_NARROW], b[MNIG_NARROW], za, zb;
     EACH_PAIR(i, n) {
-        centre_pair(y, d, index, i, centre, a, b);
-        const vd ia = fetch(w->inverse_u, index, i), ib = fetch(w->inverse_u, index, i + LANES);
-        const vd na = index ? keep(less(splat(0), ia), one) : load(w->one + i);
-        const vd nb = index ? keep(less(splat(0), ib), one) : load(w->one + i + LANES);
-        double *s = sums;
-        if (d > 2) KEEP_IN_MEMORY; /* or GCC copies every sum to the stack and back */
-        add_pair(&s, na, one, nb, one);
-        add_pair(&s, fetch(w->u, index, i), one, fetch(w->u, index, i + LANES), one);
-        add_pair(&s, ia, one, ib, one);
-        UNROLL for (int j = 0; j < d; j++) add_pair(&s, na, a[j], nb, b[j]);
-        UNROLL for (int j = 0; j < d; j++) add_pair(&s, ia, a[j], ib, b[j]);
-        UNROLL for (int j = 0; j < d; j++) {
-            const vd ja = ia * a[j], jb = ib * b[j];
-            UNROLL for (int k = 0; k <= j; k++) add_pair(&s, ja, a[k], jb, b[k]);
+        vd across2[2] = {splat(0), splat(0)};
+        centre_pair(y, d, NULL, i, f->mu, a, b);
+        UNROLL for (int j = 0; j < d - 1; j++) {
+            dot_pair(f->rows + j * d, j + 2, a, b, &za, &zb);
+            across2[0] += za * za;
+            across2[1] += zb * zb;
         }
-        for (const double *extra = y + d * MNIG_STRIDE; extra < y + (d + piled) * MNIG_STRIDE;
-             extra += MNIG_STRIDE)
-            add_pair(&s, ia, fetch(extra, index, i), ib, fetch(extra, index, i + LANES));
+        dot_pair(f->rows + (d - 1) * d, d, a, b, &za, &zb);
+        store(t->ALONG + i, za);
+        store(t->ALONG + i + LANES, zb);
+        UNROLL for (int k = 0; k < 2; k++) store(t->ACROSS2 + i + k * LANES, across2[k]);
     }
 }
 
-static void accumulate_kernel(const mnig_tile *tile, int n, const int32_t *index,
-                              const double *centre, const mnig_weights *w, double *sums)
+static void project_wide_pair(const double *y, int d, const mnig_density *f, double *along,
+                              double *across2)
 {
-#define CALL(D) accumulate(tile->y, D, tile->piled, n, index, centre, w, sums)
-    FOR_DIMENSION(tile->d, CALL)
+    vd last[2] = {splat(0), splat(0)}, sum[2] = {splat(0), splat(0)};
+#define USE(first, height)                                                                     \
+    UNROLL for (int j = 0; j < height; j++)                                                    \
+        UNROLL for (int k = 0; k < 2; k++) {                                                   \
+            sum[k] += last[k] * last[k];                                                       \
+            last[k] = z[j][k];                                                                 \
+        }
+    EACH_BAND(f->rows, y, d, f->mu, USE)
+#undef USE
+    UNROLL for (int k = 0; k < 2; k++) {
+        store(along + k * LANES, last[k]);
+        store(across2 + k * LANES, sum[k]);
+    }
+}
+
+static void project(const mnig_tile *tile, const mnig_density *f, int count, mnig_terms *t)
+{
+    const int d = tile->d, n = tile->n, strip = d > MNIG_NARROW ? STRIP : MNIG_TILE;
+    for (int start = 0; start < n; start += strip)
+        for (int g = 0; g < count; g++) {
+#define CALL(D) project_narrow(tile->y, D, n, f + g, t + g)
+            FOR_DIMENSION(d, CALL,
+                for (int i = start; i < start + strip && i < padded(n); i += 2 * LANES)
+                    project_wide_pair(tile->y + i, d, f + g, t[g].ALONG + i, t[g].ACROSS2 + i))
 #undef CALL
+        }
+}
+
+INLINE void project_lean_pair(const double *v, int d, const double *lean, const int skew,
+                              double *along, double *across2)
+{
+    vd last[2] = {splat(0), splat(0)}, sum[2] = {splat(0), splat(0)};
+    for (int j = 0; j < d; j++, v += MNIG_STRIDE, lean += 3)
+        UNROLL for (int k = 0; k < 2; k++) {
+            const vd z = lean[0] * load(v + k * LANES) - lean[1];
+            sum[k] += z * z;
+            if (skew) last[k] += lean[2] * z;
+        }
+    UNROLL for (int k = 0; k < 2; k++) {
+        store(along + k * LANES, last[k]);
+        store(across2 + k * LANES, sum[k] - last[k] * last[k]);
+    }
+}
+
+/* In d steps a component, for diagonal or shared roots. Only the sum along^2 + across2 is exact. */
+static void project_lean(const mnig_tile *tile, const mnig_density *f, int count, mnig_terms *t)
+{
+    const int d = tile->d, n = tile->n;
+    const double *v = f->form == MNIG_SHARED ? tile->scratch : tile->y;
+    if (f->form == MNIG_SHARED) whiten(tile->y, d, n, f->mu, f->root, tile->scratch);
+    for (int start = 0; start < n; start += STRIP)
+        for (int g = 0; g < count; g++)
+            for (int i = start; i < start + STRIP && i < padded(n); i += 2 * LANES)
+                if (f[g].skew > 0)
+                    project_lean_pair(v + i, d, f[g].lean, 1, t[g].ALONG + i, t[g].ACROSS2 + i);
+                else
+                    project_lean_pair(v + i, d, f[g].lean, 0, t[g].ALONG + i, t[g].ACROSS2 + i);
 }

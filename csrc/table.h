@@ -4,6 +4,7 @@
 #include "coefficients.h"
 #include "elementary.h"
 
+#include "algebra.h"
 #include "bessel.h"
 #include "piles.h"
 #include "products.h"
@@ -14,6 +15,7 @@
 #include "density.h"
 #include "gig.h"
 #include "latent.h"
+#include "sums.h"
 
 static const mnig_kernels table = {
     .name = TABLE_NAME,
@@ -25,7 +27,11 @@ static const mnig_kernels table = {
     .draw_labels = draw_labels_kernel,
     .draw_latent = draw_latent_kernel,
     .expect_latent = expect_latent_kernel,
+    .sums_size = sums_size_kernel,
+    .stage = stage_kernel,
     .accumulate = accumulate_kernel,
+    .collect = collect_kernel,
     .spread = spread_kernel,
+    .add_product = add_product_kernel,
     .gig = gig_kernel,
 };

@@ -69,24 +69,6 @@ INLINE void queue_all(queue *q, int n)
     q->rounds = 0;
 }
 
-/* For each set of up to four lanes: its members, then their number. */
-static const int32_t LANE_SETS[16][5] = {
-    {0, 0, 0, 0, 0}, {0, 0, 0, 0, 1}, {1, 0, 0, 0, 1}, {0, 1, 0, 0, 2},
-    {2, 0, 0, 0, 1}, {0, 2, 0, 0, 2}, {1, 2, 0, 0, 2}, {0, 1, 2, 0, 3},
-    {3, 0, 0, 0, 1}, {0, 3, 0, 0, 2}, {1, 3, 0, 0, 2}, {0, 1, 3, 0, 3},
-    {2, 3, 0, 0, 2}, {0, 2, 3, 0, 3}, {1, 2, 3, 0, 3}, {0, 1, 2, 3, 4},
-};
-
-/* Write i + lane for each of the `lanes` to `list`, with no branch; return how many. */
-INLINE int list_lanes(int lanes, int i, int32_t *list)
-{
-    vi members;
-    memcpy(&members, LANE_SETS[lanes], sizeof members);
-    members += i;
-    memcpy(list, &members, sizeof members);
-    return LANE_SETS[lanes][4];
-}
-
 /* Write out every proposal, and keep the rejected rows waiting. */
 static void queue_settle(queue *q, double *out)
 {
@@ -98,7 +80,7 @@ static void queue_settle(queue *q, double *out)
         for (int i = 0; i < count; i++) out[q->row[i]] = q->proposal[i];
     for (int i = count; i < padded(count); i++) q->margin[i] = 1;
     EACH_VECTOR(i, count)
-        left += list_lanes(lanes_of(~less(splat(0), load(q->margin + i))), i, q->place + left);
+        left += list_lanes(~less(splat(0), load(q->margin + i)), i, q->place + left);
     for (int i = 0; i < left; i++) q->row[i] = q->row[q->place[i]];
     if (++q->rounds == MAX_ROUNDS)
         while (left) out[q->row[--left]] = NAN;
@@ -115,7 +97,7 @@ static void draw_labels_kernel(mnig_stream *stream, const mnig_terms *terms, int
         vd passed = splat(0);
         for (int g = 1; g < count; g++) {
             rest -= load(terms[g - 1].mantissa + i);
-            const vu further = less(splat(0), rest);
+            const vm further = less(splat(0), rest);
             passed += keep(further, splat(1));
             chosen = choose(further, load(terms[g].x + i), chosen);
         }
@@ -127,8 +109,8 @@ static void draw_labels_kernel(mnig_stream *stream, const mnig_terms *terms, int
     for (int g = 0; g < count; g++, members += MNIG_STRIDE) {
         int size = 0;
         EACH_VECTOR(i, n)
-            size += list_lanes(lanes_of(equal(load(label + i), splat(g))), i, members + size);
-        for (int k = 0; k < MNIG_PAD; k++) members[size + k] = MNIG_TILE;
+            size += list_lanes(equal(load(label + i), splat(g)), i, members + size);
+        for (int k = 0; k < PADDING; k++) members[size + k] = MNIG_TILE;
         sizes[g] = size;
     }
 }

@@ -1,10 +1,12 @@
 /* The vector types the kernels are written in: `vd` holds LANES doubles, `vu` as many
- * 64-bit words or masks, and `vi` as many indices. C's operators work on all. Compilers
+ * 64-bit words, `vi` as many indices and `vm` as many truths. C's operators work on all. Compilers
  * without GNU vector extensions get one lane; MNIG_SCALAR forces that build. */
 #include <math.h>
 #include <string.h>
 
-#if defined(MNIG_AVX2)
+#if defined(MNIG_AVX512) || defined(MNIG_EIGHT_LANES)
+#define LANES 8
+#elif defined(MNIG_AVX2)
 #define LANES 4
 #elif defined(__GNUC__) && !defined(MNIG_SCALAR)
 #define LANES 2
@@ -12,45 +14,51 @@
 #define LANES 1
 #endif
 
+#if LANES == 2 && defined(__aarch64__)
+#define MNIG_NEON
+#include <arm_neon.h>
+#endif
+
 #if LANES > 1
 typedef double vd __attribute__((vector_size(8 * LANES)));
 typedef uint64_t vu __attribute__((vector_size(8 * LANES)));
 typedef int32_t vi __attribute__((vector_size(4 * LANES)));
-#define INLINE static inline __attribute__((always_inline))
-/* Clang would unroll before inlining, while the bounds are still unknown, and GCC would take
- * minutes to instrument the unrolled code. */
-#if defined(__clang__) || defined(MNIG_SANITIZE)
-#define UNROLL
-#else
-#define UNROLL _Pragma("GCC unroll 16")
-#endif
 #define LANE(v, k) ((v)[k])
 #define KEEP_IN_MEMORY __asm__("" ::: "memory")
-INLINE vu less(vd a, vd b) { return (vu)(a < b); }
-INLINE vu equal(vd a, vd b) { return (vu)(a == b); }
-INLINE vi truncated(vd a) { return __builtin_convertvector(a, vi); }
 #else
 typedef double vd;
 typedef uint64_t vu;
 typedef int32_t vi;
-#define INLINE static inline
-#define UNROLL
 #define LANE(v, k) (v)
 #define KEEP_IN_MEMORY
-INLINE vu less(vd a, vd b) { return a < b ? UINT64_MAX : 0; }
-INLINE vu equal(vd a, vd b) { return a == b ? UINT64_MAX : 0; }
-INLINE vi truncated(vd a) { return (vi)a; }
 #endif
 
+#if LANES == 1
+#define INLINE static inline
+#elif defined(MNIG_EIGHT_LANES) /* for tests, so small and not quick */
+#define INLINE static __attribute__((noinline, unused))
+#else
+#define INLINE static inline __attribute__((always_inline))
+#endif
+
+/* Clang would unroll before inlining, while the bounds are still unknown, and GCC would take
+ * minutes to instrument the unrolled code. */
+#if LANES == 1 || defined(__clang__) || defined(MNIG_SANITIZE) || defined(MNIG_EIGHT_LANES)
+#define UNROLL
+#else
+#define UNROLL _Pragma("GCC unroll 16")
+#endif
+
+#define PADDING (LANES > 4 ? 2 * LANES : 8)
 #define EACH_VECTOR(i, n) for (int i = 0; i < padded(n); i += LANES)
-INLINE int padded(int n) { return (n + MNIG_PAD - 1) & -MNIG_PAD; }
+#define EACH_PAIR(i, n) for (int i = 0; i < padded(n); i += 2 * LANES)
+INLINE int padded(int n) { return (n + PADDING - 1) & -PADDING; }
 
 INLINE vd load(const double *p) { vd v; memcpy(&v, p, sizeof v); return v; }
 INLINE void store(double *p, vd v) { memcpy(p, &v, sizeof v); }
 INLINE vu to_bits(vd v) { vu u; memcpy(&u, &v, sizeof u); return u; }
 INLINE vd from_bits(vu u) { vd v; memcpy(&v, &u, sizeof v); return v; }
 INLINE vd splat(double x) { const vd zero = {0}; return x - zero; }
-INLINE vd keep(vu mask, vd a) { return from_bits(mask & to_bits(a)); }
 INLINE vd vabs(vd a) { return from_bits(to_bits(a) & (UINT64_MAX >> 1)); }
 
 INLINE vd gather(const double *p, const int32_t *index)
@@ -60,40 +68,46 @@ INLINE vd gather(const double *p, const int32_t *index)
     return v;
 }
 
-/* vmin and vmax return b if either argument is NaN. lanes_of sets bit k for lane k. */
-#if defined(MNIG_AVX2)
-INLINE vd choose(vu mask, vd a, vd b) { return _mm256_blendv_pd(b, a, from_bits(mask)); }
-INLINE vd vmin(vd a, vd b) { return _mm256_min_pd(a, b); }
-INLINE vd vmax(vd a, vd b) { return _mm256_max_pd(a, b); }
-INLINE vd vsqrt(vd a) { return _mm256_sqrt_pd(a); }
-INLINE int lanes_of(vu mask) { return _mm256_movemask_pd(from_bits(mask)); }
+INLINE double sum_of(vd a)
+{
+    double sum = 0;
+    UNROLL for (int k = 0; k < LANES; k++) sum += LANE(a, k);
+    return sum;
+}
+
+#include "instructions.h"
+
+#if LANES == 8
+/* Dividing eight lanes takes as long as 32 multiply-adds. One step of a series takes 14-bit
+ * estimates to within two roundings. Arguments must be positive, normal and finite. */
+INLINE vd inverse_root(vd a)
+{
+    const vd y = rough_inverse_root(a), e = 1.0 - a * y * y;
+    return y + y * e * (0.5 + e * (0.375 + e * 0.3125));
+}
+INLINE vd quotient(vd a, vd b)
+{
+    const vd y = rough_inverse(b), e = 1.0 - b * y, q = a * y;
+    return q + q * (e + e * (e + e * e));
+}
+INLINE vd root_of(vd a) { return a * inverse_root(a); }
+INLINE vd begin_root(vd a) { return a; }
+INLINE vd end_root(vd begun, vd *inverse) { return begun * (*inverse = inverse_root(begun)); }
 #else
-INLINE vd choose(vu mask, vd a, vd b)
-{
-    return from_bits((mask & to_bits(a)) | (~mask & to_bits(b)));
-}
-INLINE vd vmin(vd a, vd b) { return choose(less(a, b), a, b); }
-INLINE vd vmax(vd a, vd b) { return choose(less(b, a), a, b); }
-INLINE vd vsqrt(vd a)
-{
-    for (int k = 0; k < LANES; k++) LANE(a, k) = sqrt(LANE(a, k));
-    return a;
-}
-INLINE int lanes_of(vu mask)
-{
-    int lanes = 0;
-    for (int k = 0; k < LANES; k++) lanes |= (int)(LANE(mask, k) & 1) << k;
-    return lanes;
-}
+INLINE vd quotient(vd a, vd b) { return a / b; }
+INLINE vd root_of(vd a) { return vsqrt(a); }
+/* A root and its inverse in two steps, so that each can hide behind other work. */
+INLINE vd begin_root(vd a) { return vsqrt(a); }
+INLINE vd end_root(vd begun, vd *inverse) { *inverse = 1.0 / begun; return begun; }
 #endif
 
-/* Run CALL(d) with d a constant where it is small, so that loops over columns unroll
- * and their vectors stay in registers. */
-#define FOR_DIMENSION(d, CALL)                                                          \
+/* Run CALL(d) with d a constant, for d up to MNIG_NARROW, so that loops over columns unroll
+ * and their vectors stay in registers. Otherwise run WIDE. */
+#define FOR_DIMENSION(d, CALL, WIDE)                                                    \
     switch (d) {                                                                        \
     case 1: CALL(1); break;   case 2: CALL(2); break;   case 3: CALL(3); break;         \
     case 4: CALL(4); break;   case 5: CALL(5); break;   case 6: CALL(6); break;         \
     case 7: CALL(7); break;   case 8: CALL(8); break;   case 9: CALL(9); break;         \
     case 10: CALL(10); break; case 11: CALL(11); break; case 12: CALL(12); break;       \
-    default: if (d > 12) CALL(d);                                                       \
+    default: if (d > MNIG_NARROW) WIDE;                                                 \
     }

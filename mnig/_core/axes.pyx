@@ -10,9 +10,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint16_t
 from libc.string cimport memset
 
-from mnig._core.kernels cimport MAX_DIM, Arena, Lookup, Pile
+from mnig._core.kernels cimport MAX_DIM, Arena, Lookup, Matrix, Pile, active
 from mnig._core.layout cimport aligned, require
-from mnig._core.linalg cimport add_scaled
+from mnig._core.linalg cimport BAND, add_scaled, is_diagonal
 
 from mnig._core.matrices import invert_lower
 
@@ -32,6 +32,8 @@ cdef class Axes:
         unit = 1 / np.abs(frame.whitener).max(axis=0)
         self.unit, self.log_unit, self.zeros = unit, np.log(unit), np.zeros(self.d)
         self.turn = np.ascontiguousarray(frame.whitener * unit)
+        self.turn_t = np.ascontiguousarray(np.transpose(self.turn))
+        self.diagonal = is_diagonal(&self.turn[0, 0], self.d)
         back = invert_lower(self.turn)
         self.rounding = (back @ frame.smoothing * back).sum(axis=1)  # each column's variance in H
 
@@ -45,20 +47,25 @@ cdef class Axes:
             build(self, self.lookups + <int>t, j, piles[cells.column == j])
 
     cdef void add_whitened(self, const double *matrix, double *work, double *packed) noexcept nogil:
-        """Add turn matrix turn' to a packed triangle. Both are often sparse."""
-        cdef int d = self.d, j, k, m
-        cdef double entry
-        memset(work, 0, d * d * sizeof(double))
-        for k in range(d):  # work = turn matrix
-            for m in range(k + 1):
-                if self.turn[k, m] != 0:
-                    add_scaled(work + k * d, self.turn[k, m], matrix + m * d, d)
+        """Add turn matrix turn' to a packed triangle. `work` has room for two matrices."""
+        cdef int d = self.d, band, j, k, end
+        cdef const double *turn = &self.turn[0, 0]
+        cdef double *result = work + d * d
+        if self.diagonal:
+            for j in range(d):
+                for k in range(j + 1):
+                    result[j * d + k] = turn[j * d + j] * matrix[j * d + k] * turn[k * d + k]
+        else:
+            memset(work, 0, 2 * d * d * sizeof(double))
+            active().add_product(d, d, d, 1, Matrix(matrix, d, 1), &self.turn_t[0, 0], d, work, d)
+            for band in range((d + BAND - 1) // BAND):
+                j = band * BAND
+                end = min(j + BAND, d)
+                active().add_product(
+                    end - j, end, end, 1, Matrix(turn + j * d, d, 1), work, d, result + j * d, d
+                )
         for j in range(d):
-            for m in range(j + 1):
-                entry = self.turn[j, m]
-                if entry != 0:
-                    for k in range(j + 1):
-                        packed[k] += entry * work[k * d + m]
+            add_scaled(packed, 1, result + j * d, j + 1)
             packed += j + 1
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from libc.math cimport INFINITY, ceil, exp, floor, isfinite, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from mnig._core.layout cimport aligned, loglik_of, require, state_size, sums_size
-from mnig._core.linalg cimport add_scaled, dot
+from mnig._core.linalg cimport add_rows, add_scaled, dot
 from mnig._core.marginal cimport Marginal
 from mnig._core.row_pass cimport DRAW, DRAW_CONTINUED, Source
 from mnig._core.update cimport Model
@@ -37,7 +37,7 @@ cdef class Sampler:
     cdef object bit_generator
     cdef bitgen_t *rng
     cdef bint paper, fresh  # fresh: position, gradient and value describe the state
-    cdef const double[:, ::1] basis
+    cdef const double[:, ::1] basis, basis_t
     cdef Py_ssize_t directions, size
     cdef double value, loglik
     cdef double[::1] current
@@ -61,6 +61,7 @@ cdef class Sampler:
             return
         self.basis, self.directions = aligned(basis), len(basis)
         require("Each direction", self.basis.shape[1], self.marginal.size)
+        self.basis_t = np.ascontiguousarray(np.transpose(basis))
         self.proposal = model.arena.doubles(self.size)
         self.position = model.arena.doubles(self.marginal.size)
         self.gradient = model.arena.doubles(self.marginal.size)
@@ -88,9 +89,9 @@ cdef class Sampler:
 
     cdef double evaluate(self, const double *state, double *force) except? -1 nogil:
         cdef double value = self.marginal.evaluate(state, self.gradient)
-        cdef Py_ssize_t k
-        for k in range(self.directions):
-            force[k] = dot(&self.basis[k, 0], self.gradient, self.marginal.size)
+        cdef int count = self.directions
+        memset(force, 0, count * sizeof(double))
+        add_rows(force, count, 1, self.gradient, 1, self.marginal.size, &self.basis_t[0, 0], count)
         return value
 
     cdef double leap(self) except -1 nogil:
@@ -98,6 +99,7 @@ cdef class Sampler:
         cdef Py_ssize_t size = self.marginal.size, k
         cdef double *state = &self.current[0]
         cdef double *momentum = self.momentum
+        cdef const double *basis = &self.basis[0, 0]
         # Jitter breaks resonance, and lets some moves through where the curvature is high.
         cdef double step = self.step * (0.7 + 0.6 * uniform(self.rng)), value = 0, energy, chance
         cdef int pairs = <int>min(max_leaps / 2, ceil(trajectory / (2 * step) - 0.5)), _
@@ -115,8 +117,7 @@ cdef class Sampler:
         energy = 0.5 * dot(momentum, momentum, self.directions) - self.value
         for _ in range(2 * max(pairs, 1)):
             add_scaled(momentum, kick * step, self.new_force, self.directions)
-            for k in range(self.directions):
-                add_scaled(self.position, step * momentum[k], &self.basis[k, 0], size)
+            add_rows(self.position, size, step, momentum, 1, self.directions, basis, size)
             self.marginal.decode(self.position, self.proposal)
             value = self.evaluate(self.proposal, self.new_force)
             if value == -INFINITY:

@@ -9,6 +9,9 @@ cdef extern from "kernels.h" nogil:
         MAX_LANES "MNIG_MAX_LANES"
         MAX_DIM "MNIG_MAX_DIM"
         ALIGN "MNIG_ALIGN"
+        GENERAL "MNIG_GENERAL"
+        DIAGONAL "MNIG_DIAGONAL"
+        SHARED "MNIG_SHARED"
 
     ctypedef struct Stream "mnig_stream":
         uint64_t word[4][MAX_LANES]
@@ -35,6 +38,9 @@ cdef extern from "kernels.h" nogil:
         const double *rows
         double delta, gamma, skew, alpha2, tie, log_scale, log_front
         const double *piles
+        int form
+        const double *root
+        const double *lean
         const double *axes_mu
         const double *beta
         const double *precision
@@ -52,6 +58,10 @@ cdef extern from "kernels.h" nogil:
         double u[STRIDE]
         double inverse_u[STRIDE]
 
+    ctypedef struct Matrix "mnig_matrix":
+        const double *at
+        int down, across
+
     ctypedef struct Kernels "mnig_kernels":
         const char *name
         void (*exp)(const double *, int, double *) noexcept nogil
@@ -66,14 +76,21 @@ cdef extern from "kernels.h" nogil:
         ) noexcept nogil
         void (*draw_latent)(Stream *, int, int, const double *, Weights *) noexcept nogil
         void (*expect_latent)(const Terms *, int, int, const double *, Weights *) noexcept nogil
+        int (*sums_size)(int, int) noexcept nogil
+        void (*stage)(const Tile *) noexcept nogil
         void (*accumulate)(
             const Tile *, int, const int32_t *, const double *, const Weights *, double *
         ) noexcept nogil
+        void (*collect)(int, int, const double *, double *) noexcept nogil
         void (*spread)(const Lookup *, double *, int, double *) noexcept nogil
+        void (*add_product)(
+            int, int, int, double, Matrix, const double *, int, double *, int
+        ) noexcept nogil
         void (*gig)(
             Stream *, int, const double *, const double *, const double *, double *
         ) noexcept nogil
 
+    int scratch_size "mnig_scratch_size"(int d, int piled, bint incomplete)
     uint64_t scramble "mnig_scramble"(uint64_t z)
     void seed "mnig_seed"(Stream *stream, uint64_t key, uint64_t block)
 

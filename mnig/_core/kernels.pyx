@@ -10,9 +10,13 @@ from libc.stdint cimport uintptr_t
 cdef extern from "kernels.h" nogil:
     const Kernels *mnig_baseline_kernels()
     const Kernels *mnig_avx2_kernels()
+    const Kernels *mnig_avx512_kernels()
+    const Kernels *mnig_eight_lane_kernels()
 
 
 cdef const Kernels *table = mnig_baseline_kernels()
+cdef (const Kernels *)[4] tables
+tables[:] = [mnig_eight_lane_kernels(), table, mnig_avx2_kernels(), mnig_avx512_kernels()]
 
 TILE_ROWS = TILE
 MAX_COLUMNS = MAX_DIM
@@ -24,7 +28,7 @@ cdef const Kernels *active() noexcept nogil:
 
 def available():
     """Name the kernel sets that this CPU can run, fastest last."""
-    return ["baseline"] if mnig_avx2_kernels() == NULL else ["baseline", "avx2"]
+    return [tables[k].name.decode() for k in range(4) if tables[k] != NULL]
 
 
 def current():
@@ -35,7 +39,9 @@ def select(name):
     global table
     if name not in available():
         raise ValueError(f"MNIG_KERNELS must be one of {available()} here, but is {name!r}.")
-    table = mnig_avx2_kernels() if name == "avx2" else mnig_baseline_kernels()
+    for k in range(4):
+        if tables[k] != NULL and tables[k].name.decode() == name:
+            table = tables[k]
 
 
 select(os.environ.get("MNIG_KERNELS") or available().pop())

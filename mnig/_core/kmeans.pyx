@@ -6,45 +6,39 @@ threads cannot silence safely.
 
 import numpy as np
 
-from libc.math cimport INFINITY
-
 from mnig._core.linalg cimport add_scaled
+
+from mnig._core.matrices import product
 
 ROWS = 2000  # with more, the centres come from a random sample
 STEPS = 12
 TRIES = 3  # for each seed
 
 
-cdef inline double squared_distance(const double *a, const double *b, Py_ssize_t d) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t j
-    for j in range(d):
-        total += (a[j] - b[j]) * (a[j] - b[j])
-    return total
+cdef double[:, ::1] distances(rows, centres):
+    """The squared ones, (centre, row), less each row's squared length."""
+    return product(-2 * centres, rows.T) + (centres * centres).sum(axis=1, keepdims=True)
 
 
-def nearest(const double[:, ::1] rows, const double[:, ::1] centres):
-    """Return each row's nearest centre, and its squared distance."""
-    cdef Py_ssize_t[::1] labels = np.zeros(rows.shape[0], np.intp)
-    cdef double[::1] least = np.full(rows.shape[0], INFINITY)
+cdef object nearest(rows, centres):
+    cdef double[:, ::1] distance = distances(rows, centres)
+    cdef Py_ssize_t[::1] labels = np.zeros(len(rows), np.intp)
     cdef Py_ssize_t i, g
-    cdef double distance
-    with nogil:
-        for i in range(rows.shape[0]):
-            for g in range(centres.shape[0]):
-                distance = squared_distance(&rows[i, 0], &centres[g, 0], rows.shape[1])
-                if distance < least[i]:
-                    labels[i], least[i] = g, distance
-    return np.asarray(labels), np.asarray(least)
+    for g in range(1, distance.shape[0]):
+        for i in range(distance.shape[1]):
+            labels[i] = g if distance[g, i] < distance[0, i] else labels[i]
+            distance[0, i] = min(distance[0, i], distance[g, i])
+    return np.asarray(labels)
 
 
 cdef object seeds(rows, int count, rng):
-    centres = rows[rng.integers(len(rows), size=count)]
-    distance = nearest(rows, centres[:1])[1]
+    centres = np.ascontiguousarray(rows[rng.integers(len(rows), size=count)])
+    lengths = (rows * rows).sum(axis=1)
+    distance = ((rows - centres[0]) ** 2).sum(axis=1)
     for g in range(1, count):
         cumulative = np.cumsum(distance)
         tried = rows[np.searchsorted(cumulative, rng.random(TRIES) * cumulative.max())]
-        options = np.minimum(distance, [nearest(rows, seed[None])[1] for seed in tried])
+        options = np.minimum(distance, np.maximum(lengths + distances(rows, tried), 0))
         best = options.sum(axis=1).argmin()
         centres[g], distance = tried[best], options[best]
     return centres
@@ -65,10 +59,11 @@ def kmeans(points, usable, int count, rng):
     rows = points[usable]
     if len(rows) > ROWS:
         rows = rows[rng.choice(len(rows), ROWS, replace=False)]
-    centres, labels = seeds(rows, count, rng), np.full(len(rows), -1)
+    by_column = np.asfortranarray(rows)
+    centres, labels = seeds(by_column, count, rng), np.full(len(rows), -1)
     for _ in range(STEPS):
-        previous, labels = labels, nearest(rows, centres)[0]
+        previous, labels = labels, nearest(by_column, centres)
         if (labels == previous).all():
             break
         recentre(rows, labels, centres)
-    return np.where(usable, nearest(points, centres)[0], -1)
+    return np.where(usable, nearest(points, centres), -1)

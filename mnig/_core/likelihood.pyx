@@ -2,17 +2,31 @@
 
 import numpy as np
 
-from libc.math cimport M_PI, log
-from libc.string cimport memcpy, memset
+from libc.math cimport M_PI, log, sqrt
+from libc.string cimport memcmp, memcpy, memset
 
 from mnig._core.axes cimport Axes
-from mnig._core.kernels cimport MAX_DIM, STRIDE, Arena, Density, Terms, Tile, active
+from mnig._core.kernels cimport (
+    DIAGONAL,
+    GENERAL,
+    MAX_DIM,
+    SHARED,
+    STRIDE,
+    Arena,
+    Density,
+    Terms,
+    Tile,
+    active,
+)
 from mnig._core.layout cimport Part, aligned, part_of, require, state_size
 from mnig._core.linalg cimport (
     add_gram,
-    add_scaled,
+    dot,
+    is_diagonal,
     log_determinant,
+    mirror,
     multiply,
+    multiply_lower,
     multiply_transposed,
     rotate,
     solve,
@@ -29,7 +43,7 @@ cdef class Densities:
         self.axes, self.d, self.incomplete = axes, d, incomplete
         self.count, self.size, self.arena = count, size, Arena()
         self.densities = <Density *>self.arena.raw(size * count * sizeof(Density))
-        self.room = d * d + axes.piled + incomplete * (2 * d + d * d)
+        self.room = d * d + 3 * d + axes.piled + incomplete * (2 * d + d * d)
         self.arrays = self.arena.doubles(size * count * self.room)
         self.work = self.arena.doubles(d * d)
 
@@ -47,10 +61,11 @@ cdef class Densities:
 
     cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil:
         """Arrange a state for the kernels. The state must stay in place while it is used."""
-        cdef int d = self.d, g, j
+        cdef int d = self.d, form = form_of(state, d, self.count), g, j
         cdef double[MAX_DIM] skew
         cdef Part part
         cdef double *rows
+        cdef const double *smoothing = &self.axes.smoothing[0, 0]
         cdef Density *f
         for g in range(self.count):
             part = part_of(state, d, g)
@@ -58,13 +73,16 @@ cdef class Densities:
             rows = self.arrays + (slot * self.count + g) * self.room
             memcpy(rows, part.root, d * d * sizeof(double))
             f.mu, f.rows, f.delta, f.gamma = part.mu, rows, part.delta[0], part.gamma[0]
-            f.tie = trace_form(rows, &self.axes.smoothing[0, 0], d)
+            f.tie = (f - 1).tie if g and form == SHARED else trace_form(rows, smoothing, d)
             f.log_front = log(2 * part.weight[0] * f.delta) + log_determinant(rows, d)
             if part.weight[0] == 0:
                 f.log_front = -1e300
             multiply(rows, part.b, skew, d)
+            f.form, f.root, f.lean = form, part.root, rows + d * d
+            if form != GENERAL:
+                prepare_lean(d, form, part, part_of(state, d, 0).mu, skew, rows + d * d)
             if self.incomplete or self.axes.piled:
-                prepare_axes(self, part, skew, f, rows + d * d)
+                prepare_axes(self, part, skew, f, rows + d * d + 3 * d)
             for j in range(d - 1):  # turn the skew onto the last axis
                 skew[j + 1] = rotate(rows + j * d, rows + (j + 1) * d, skew[j], skew[j + 1], j + 2)
             f.skew = skew[d - 1]
@@ -108,6 +126,30 @@ cdef class Densities:
         return (np.asarray(probabilities), *np.asarray(moments))
 
 
+cdef int form_of(const double *state, int d, int count) noexcept nogil:
+    cdef const double *first = part_of(state, d, 0).root
+    cdef bint diagonal = True, shared = count > 1
+    cdef int g
+    for g in range(count):
+        diagonal = diagonal and is_diagonal(part_of(state, d, g).root, d)
+        shared = shared and not memcmp(first, part_of(state, d, g).root, d * d * sizeof(double))
+    return DIAGONAL if diagonal else SHARED if shared else GENERAL
+
+
+cdef void prepare_lean(
+    int d, int form, Part part, const double *first_mu, const double *skew, double *lean
+) noexcept nogil:
+    cdef double[MAX_DIM] offset
+    cdef double length = sqrt(dot(skew, skew, d))
+    cdef int j
+    for j in range(d):
+        offset[j] = part.mu[j] - (first_mu[j] if form == SHARED else 0)
+    multiply(part.root, offset, offset, d)
+    for j in range(d):
+        lean[3 * j] = 1 if form == SHARED else part.root[j * d + j]
+        lean[3 * j + 1], lean[3 * j + 2] = offset[j], skew[j] / length if length > 0 else 0
+
+
 cdef void prepare_axes(
     Densities self, Part part, const double *skew, Density *f, double *piles
 ) noexcept nogil:
@@ -116,11 +158,7 @@ cdef void prepare_axes(
     cdef const double *turn = &self.axes.turn[0, 0]
     cdef double *root = self.work  # in scaled axes
     cdef double *mu = piles + self.axes.piled
-    memset(root, 0, d * d * sizeof(double))
-    for j in range(d):
-        for k in range(j + 1):
-            if part.root[j * d + k] != 0:
-                add_scaled(root + j * d, part.root[j * d + k], turn + k * d, k + 1)
+    multiply_lower(part.root, turn, root, d)
     f.piles = piles
     for k in range(self.axes.piled):
         piles[k] = 0
@@ -137,9 +175,7 @@ cdef void prepare_axes(
     multiply_transposed(root, beta, d)
     memset(precision, 0, d * d * sizeof(double))
     add_gram(precision, root, d)
-    for j in range(d):
-        for k in range(j):
-            precision[k * d + j] = precision[j * d + k]
+    mirror(precision, d)
 
 
 cdef class Likelihood:

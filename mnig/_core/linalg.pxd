@@ -1,7 +1,15 @@
 # Small dense algebra on row-major d x d matrices. Triangular means lower triangular, with
 # zeros stored above the diagonal. Of a symmetric matrix only the lower triangle is used.
-# Cubic loops skip zeros, which makes them quadratic for a diagonal matrix.
+# Cubic steps go through the kernels' product, and are skipped for a diagonal matrix.
 from libc.math cimport hypot, log, sqrt
+from libc.string cimport memset
+
+from mnig._core.kernels cimport MAX_DIM, Matrix, active
+
+
+cdef enum:
+    BAND = 4  # rows of a result that the kernels' product makes at once
+    TINY = 5  # up to this size, calling it costs more than it saves
 
 
 cdef inline double dot(const double *a, const double *b, Py_ssize_t n) noexcept nogil:
@@ -24,27 +32,95 @@ cdef inline void add_outer(double *a, double c, const double *x, int d) noexcept
         add_scaled(a + j * d, c * x[j], x, j + 1)
 
 
+cdef inline bint is_diagonal(const double *w, int d) noexcept nogil:
+    cdef int j, k
+    for j in range(d):
+        for k in range(j):
+            if w[j * d + k] != 0:
+                return False
+    return True
+
+
+cdef inline void add_rows(
+    double *y, int n, double c, const double *x, int x_step, int count, const double *rows, int step
+) noexcept nogil:
+    """y += c x'rows, for `count` rows of n entries."""
+    cdef int k
+    if max(n, count) > TINY:
+        active().add_product(1, n, count, c, Matrix(x, 0, x_step), rows, step, y, 0)
+    else:
+        for k in range(count):
+            add_scaled(y, c * x[k * x_step], rows + k * step, n)
+
+
+cdef inline void add_gram_band(double *out, const double *w, int first, int d) noexcept nogil:
+    """Add a band of the rows of w'w, as far as its last diagonal entry."""
+    cdef int end = min(first + BAND, d)
+    w += first * d
+    active().add_product(end - first, end, d - first, 1, Matrix(w + first, 1, d), w, d, out, d)
+
+
 cdef inline void add_gram(double *a, const double *w, int d) noexcept nogil:
     """a += w'w, for triangular w."""
-    cdef int i, j
-    for i in range(d):
-        for j in range(i + 1):
-            if w[i * d + j] != 0:
-                add_scaled(a + j * d, w[i * d + j], w + i * d, j + 1)
+    cdef int band, j
+    if is_diagonal(w, d):
+        for j in range(d):
+            a[j * d + j] += w[j * d + j] * w[j * d + j]
+    elif d <= TINY:
+        for j in range(d):
+            add_rows(a + j * d, j + 1, 1, w + j * d + j, d, d - j, w + j * d, d)
+    else:
+        for band in range((d + BAND - 1) // BAND):
+            j = band * BAND
+            add_gram_band(a + j * d, w, j, d)
+
+
+cdef inline void multiply_lower(
+    const double *v, const double *w, double *out, int d
+) noexcept nogil:
+    """out = v w, for triangular v and w."""
+    cdef int band, j, end
+    memset(out, 0, d * d * sizeof(double))
+    if is_diagonal(v, d):
+        for j in range(d):
+            add_scaled(out + j * d, v[j * d + j], w + j * d, j + 1)
+        return
+    for band in range((d + BAND - 1) // BAND):
+        j = band * BAND
+        end = min(j + BAND, d)
+        active().add_product(end - j, end, end, 1, Matrix(v + j * d, d, 1), w, d, out + j * d, d)
+
+
+cdef inline void mirror(double *a, int d) noexcept nogil:
+    """Copy the lower triangle to the upper."""
+    cdef int j, k
+    for j in range(d):
+        for k in range(j):
+            a[k * d + j] = a[j * d + k]
+
+
+cdef inline void lower_from_upper(double *a, int d) noexcept nogil:
+    cdef int j, k
+    for j in range(d):
+        for k in range(j):
+            a[j * d + k], a[k * d + j] = a[k * d + j], 0
 
 
 cdef inline void cholesky(double *a, int d) noexcept nogil:
     """Factor in place. A pivot lost to rounding is raised to the size of that rounding."""
     cdef int j, k
-    cdef double pivot
+    cdef double least, inverse
+    cdef double *row
+    mirror(a, d)  # the factor's columns are made as rows
     for j in range(d):
-        for k in range(j):
-            a[j * d + k] = (a[j * d + k] - dot(a + j * d, a + k * d, k)) / a[k * d + k]
-            a[k * d + j] = 0
-        pivot = a[j * d + j] - dot(a + j * d, a + j * d, j)
-        if pivot < 1e-14 * a[j * d + j]:
-            pivot = 1e-14 * a[j * d + j]
-        a[j * d + j] = sqrt(pivot)
+        row = a + j * d + j
+        least = 1e-14 * row[0]
+        add_rows(row, d - j, -1, a + j, d, j, a + j, d)
+        row[0] = sqrt(least if row[0] < least else row[0])
+        inverse = 1 / row[0]
+        for k in range(1, d - j):
+            row[k] *= inverse
+    lower_from_upper(a, d)
 
 
 cdef inline void multiply(const double *w, const double *x, double *out, int d) noexcept nogil:
@@ -100,12 +176,18 @@ cdef inline double rotate(double *x, double *y, double a, double b, int n) noexc
 
 cdef inline double trace_form(const double *w, const double *a, int d) noexcept nogil:
     """tr(w a w'), for triangular w and symmetric a."""
+    cdef double[BAND * MAX_DIM] band
     cdef double total = 0
-    cdef const double *row
-    cdef int i, j
-    for i in range(d):
-        row = w + i * d
-        for j in range(i + 1):
-            if row[j] != 0:
-                total += row[j] * (2 * dot(a + j * d, row, j) + a[j * d + j] * row[j])
+    cdef double *row
+    cdef int j
+    if is_diagonal(w, d):
+        for j in range(d):
+            total += w[j * d + j] * (a[j * d + j] * w[j * d + j])
+        return total
+    for j in range(d):
+        if j % BAND == 0:
+            memset(band, 0, BAND * d * sizeof(double))
+            add_gram_band(band, w, j, d)
+        row = band + j % BAND * d
+        total += 2 * dot(a + j * d, row, j) + a[j * d + j] * row[j]
     return total

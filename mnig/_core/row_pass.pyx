@@ -131,6 +131,7 @@ cdef class RowPass(Source):
                     self.gaps.draw(&tile, i, f + g, u, scalar)
                     self.complete(g, i, 1, u, 1 / u)
             tile.y = self.whiten_completed()
+        active().stage(&tile)
         for g in range(self.count):
             self.adder.add(g, f + g, &tile, sizes[g], members + g * STRIDE, w)
 
@@ -149,6 +150,8 @@ cdef class RowPass(Source):
                 for i in range(tile.n):
                     self.expect_gaps(g, i)
                 tile.y = self.whiten_completed()
+            if tile.hidden or g == 0:
+                active().stage(&tile)
             self.adder.add(g, f + g, &tile, tile.n, NULL, self.weights)
 
     cdef void expect_gaps(self, int g, int i) noexcept nogil:

@@ -5,7 +5,7 @@ import numpy as np
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uintptr_t
 from libc.string cimport memcpy, memset
 
-from mnig._core.kernels cimport MAX_LANES, PAD, STRIDE, TILE, Arena, active
+from mnig._core.kernels cimport PAD, STRIDE, TILE, Arena, active, scratch_size
 from mnig._core.layout cimport require
 
 ctypedef fused number:
@@ -102,6 +102,7 @@ cdef class Tiles:
         self.tile.d, self.tile.piled = d, rows.axes.piled
         self.tile.rounding, self.tile.log_unit = &rows.axes.rounding[0], &rows.axes.log_unit[0]
         self.cells = self.arena.doubles(width)
+        self.tile.scratch = self.arena.doubles(scratch_size(d, rows.axes.piled, rows.incomplete))
         self.place = <int32_t *>self.arena.raw(TILE * sizeof(int32_t))
         for i in range(TILE):
             self.place[i] = i
@@ -110,7 +111,6 @@ cdef class Tiles:
             self.gaps = <int32_t *>self.arena.raw(TILE * sizeof(int32_t))
             self.tile.absent = self.absent = <int32_t *>self.arena.raw(d * STRIDE * sizeof(int32_t))
             self.lacking = <int32_t *>self.arena.raw(d * STRIDE * sizeof(int32_t))
-            self.tile.scratch = self.arena.doubles(MAX_LANES * d * (d + 7) // 2)
 
     cdef void open(self, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
         """`start` must be a multiple of TILE."""

@@ -15,5 +15,5 @@ cdef class Shape:
     cdef void encode(self, const double *root, double *x) noexcept nogil
     cdef void decode(self, const double *x, double *root) noexcept nogil
     cdef double slope(
-        self, const double *root, const double *scatter, double power, double n, double *out
+        self, const double *root, double *scatter, double power, double n, double *out
     ) noexcept nogil

@@ -8,7 +8,7 @@ from libc.math cimport exp, log, sqrt
 from libc.string cimport memset
 
 from mnig._core.kernels cimport MAX_DIM
-from mnig._core.linalg cimport add_scaled, cholesky, dot, solve
+from mnig._core.linalg cimport add_gram, add_rows, cholesky, dot, mirror
 from mnig._core.variates cimport bitgen_t
 from mnig._core.wishart cimport draw_wishart_root
 
@@ -36,11 +36,13 @@ cdef class Shape:
         """Write c S^-1, given the factor of S."""
         cdef int d = self.d, j, k
         memset(work, 0, d * d * sizeof(double))
-        for j in range(d):  # row j becomes column j of the factor's inverse
-            work[j * d + j] = 1
-            solve(factor, work + j * d, d)
+        memset(out, 0, d * d * sizeof(double))
+        for j in range(d):  # work = sqrt(c) factor^-1
+            work[j * d + j] = sqrt(c)
+            add_rows(work + j * d, j, -1, factor + j * d, 1, j, work, d)
             for k in range(j + 1):
-                out[j * d + k] = c * dot(work + j * d, work + k * d, d)
+                work[j * d + k] /= factor[j * d + j]
+        add_gram(out, work, d)
 
     cdef void encode(self, const double *root, double *x) noexcept nogil:
         cdef double *unit = x + self.d
@@ -62,7 +64,7 @@ cdef class Shape:
             root, unit = root + self.d, unit + j
 
     cdef double slope(
-        self, const double *root, const double *scatter, double power, double n, double *out
+        self, const double *root, double *scatter, double power, double n, double *out
     ) noexcept nogil:
         """Write the log density's gradient, where |root| has `power` from the prior and `n` from
         the rows. Return the prior's powers of D, with the Jacobian's."""
@@ -70,10 +72,10 @@ cdef class Shape:
         cdef double *unit = out + self.d
         cdef double value = 0, own
         cdef int d = self.d, j, k
+        mirror(scatter, d)
         for j in range(d):
-            for k in range(j + 1):  # the first j + 1 entries of scatter times the root's row
-                product[k] = dot(scatter + k * d, root, k + 1)
-                add_scaled(product, root[k], scatter + k * d, k)
+            memset(product, 0, (j + 1) * sizeof(double))
+            add_rows(product, j + 1, 1, root, 1, j + 1, scatter, d)
             for k in range(j):
                 unit[k] = -root[j] * product[k]
             own = power + (2 * j + 1 - d)
@@ -121,7 +123,7 @@ cdef class Diagonal(Shape):
             root[j * self.d + j] = exp(x[j])
 
     cdef double slope(
-        self, const double *root, const double *scatter, double power, double n, double *out
+        self, const double *root, double *scatter, double power, double n, double *out
     ) noexcept nogil:
         cdef double value = 0, entry
         cdef int d = self.d, j
@@ -155,7 +157,7 @@ cdef class Spherical(Diagonal):
         set_identity(root, exp(x[0]), self.d)
 
     cdef double slope(
-        self, const double *root, const double *scatter, double power, double n, double *out
+        self, const double *root, double *scatter, double power, double n, double *out
     ) noexcept nogil:
         out[0] = self.d * (power + n) - trace(scatter, self.d) * root[0] * root[0]
         return self.d * power * log(root[0])

@@ -1,16 +1,18 @@
 from libc.stdint cimport int32_t
 
 from mnig._core.axes cimport Axes
-from mnig._core.kernels cimport Arena, Density, Tile, Weights
+from mnig._core.kernels cimport Arena, Density, Kernels, Tile, Weights
 
 
 cdef class Adder:
     cdef Axes axes
     cdef Arena arena
+    cdef const Kernels *kernels  # those that laid the running sums out
     cdef int d, count
     cdef bint scaled  # whether anything is added in scaled axes
-    cdef Py_ssize_t size  # of a component's lanes
-    cdef double *lanes
+    cdef Py_ssize_t size  # of a component's running sums
+    cdef double *running
+    cdef double *flat
     cdef double *rest
     cdef double *work
 

@@ -1,48 +1,41 @@
 """A block's sums while they are being added up."""
 
 from libc.stdint cimport int32_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from mnig._core.axes cimport Axes
-from mnig._core.kernels cimport MAX_LANES, Arena, Density, Tile, Weights, active
+from mnig._core.kernels cimport Arena, Density, Tile, Weights, active
 from mnig._core.layout cimport Sums, component_sums, sums_of
 from mnig._core.linalg cimport add_scaled, multiply
 
 
-cdef inline double add_lanes(const double *lanes) noexcept nogil:
-    cdef double total = 0
-    cdef int k
-    for k in range(0, MAX_LANES, 2):
-        total += lanes[k] + lanes[k + 1]
-    return total
-
-
 cdef class Adder:
-    """Whitened rows are added in vector lanes, with u in the kernels' unit of 1/alpha^2. What
+    """Whitened rows are added by the kernels, with u in their unit of 1/alpha^2. What
     widths and missing cells add to the sums of r and r r'/u is kept in scaled axes until the end.
     """
 
     def __init__(self, Axes axes, int count, bint incomplete):
         cdef int d = axes.d
         self.axes, self.d, self.count, self.arena = axes, d, count, Arena()
-        self.scaled = incomplete or axes.piled
-        self.size = (component_sums(d) + axes.piled) * MAX_LANES
-        self.lanes = self.arena.doubles(count * self.size)
+        self.scaled, self.kernels = incomplete or axes.piled, active()
+        self.size = self.kernels.sums_size(d, axes.piled)
+        self.flat = self.arena.doubles(component_sums(d) + axes.piled)
+        self.running = self.arena.doubles(count * self.size)
         if self.scaled:
             self.rest = self.arena.doubles(count * (d + d * d))
-            self.work = self.arena.doubles(d * d)
+            self.work = self.arena.doubles(2 * d * d)
 
     cdef void clear(self) noexcept nogil:
         cdef int d = self.d
-        memset(self.lanes, 0, self.count * self.size * sizeof(double))
+        memset(self.running, 0, self.count * self.size * sizeof(double))
         if self.scaled:
             memset(self.rest, 0, self.count * (d + d * d) * sizeof(double))
 
     cdef void add(
         self, int g, const Density *f, const Tile *tile, int n, const int32_t *index, Weights *w
     ) noexcept nogil:
-        """Add n whitened rows to a component: those listed in `index`, or the first."""
-        active().accumulate(tile, n, index, f.mu, w, self.lanes + g * self.size)
+        """Add n rows of a staged tile to a component: those listed in `index`, or the first."""
+        self.kernels.accumulate(tile, n, index, f.mu, w, self.running + g * self.size)
 
     cdef double *shift_of(self, int g) noexcept nogil:
         return self.rest + g * (self.d + self.d * self.d)
@@ -55,12 +48,10 @@ cdef class Adder:
         cdef Py_ssize_t k
         cdef double alpha2
         cdef Sums own
-        cdef const double *lanes
         for g in range(self.count):
             own, alpha2 = sums_of(sums, d, g), densities[g].alpha2
-            lanes = self.lanes + g * self.size
-            for k in range(component_sums(d)):
-                own.n[k] = add_lanes(lanes + k * MAX_LANES)
+            self.kernels.collect(d, piled, self.running + g * self.size, self.flat)
+            memcpy(own.n, self.flat, component_sums(d) * sizeof(double))
             own.u[0] /= alpha2
             own.inverse[0] *= alpha2
             for k in range(d):
@@ -71,7 +62,7 @@ cdef class Adder:
                 continue
             for k in range(piled):
                 self.scatter_of(g)[self.axes.lookups[k].column * (d + 1)] += (
-                    alpha2 * add_lanes(lanes + (component_sums(d) + k) * MAX_LANES)
+                    alpha2 * self.flat[component_sums(d) + k]
                 )
             multiply(&self.axes.turn[0, 0], self.shift_of(g), self.work, d)
             add_scaled(own.r, 1, self.work, d)

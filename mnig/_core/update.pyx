@@ -93,8 +93,8 @@ cdef class Model:
     cdef void update(
         self, bitgen_t *rng, const double *sums, double *state, bint paper
     ) noexcept nogil:
-        cdef int d = self.d, g
         cdef double shape, rate
+        cdef int g
         if not self.fix_kappa:  # drawn afresh, so it need not be part of the state
             shape, rate = self.kappa_law(state)
             self.kappa_mu = standard_gamma(rng, shape) / rate

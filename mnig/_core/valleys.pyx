@@ -11,7 +11,17 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
 from mnig._core.kernels cimport Arena
-from mnig._core.linalg cimport add_outer, add_scaled, cholesky, dot, solve, solve_transposed
+from mnig._core.linalg cimport (
+    add_outer,
+    add_rows,
+    add_scaled,
+    cholesky,
+    dot,
+    solve,
+    solve_transposed,
+)
+
+from mnig._core.matrices import moments
 
 cdef enum:
     SPAN = 64  # bins from one centre to the other
@@ -57,26 +67,19 @@ cdef double lowest(const double *below, int width, double errors, double found) 
 cdef class Groups:
     """Rows in groups that can be joined. A joined group keeps the number of the first."""
 
-    cdef const double[:, ::1] rows  # in order of their first groups
+    cdef const double[:, ::1] columns  # with the rows in order of their first groups
     cdef Py_ssize_t[::1] starts, following
-    cdef double[::1] sizes, direction, gap
+    cdef double[::1] sizes, direction, gap, places
     cdef double[:, ::1] means, scatters, pooled
     cdef int d
 
     def __init__(self, points, labels, int count):
-        cdef Py_ssize_t g, i
-        self.rows, self.d = points[np.argsort(labels, kind="stable")], points.shape[1]
-        sizes = np.bincount(labels, minlength=count)
+        sizes, self.means, scatters = moments(points, labels, count)
+        self.columns = np.ascontiguousarray(points[np.argsort(labels, kind="stable")].T)
+        self.d, self.scatters = points.shape[1], scatters.reshape(count, -1)
         self.starts, self.following = np.r_[0, np.cumsum(sizes)], np.full(count, -1, np.intp)
-        self.sizes = sizes.astype(float)
-        self.means, self.scatters = np.zeros((count, self.d)), np.zeros((count, self.d**2))
+        self.sizes, self.places = sizes.astype(float), np.empty(sizes.max() + 1)
         self.direction, self.gap, self.pooled = np.empty(self.d), np.empty(self.d), np.eye(self.d)
-        for g in range(count):
-            for i in range(self.starts[g], self.starts[g + 1]):
-                add_scaled(&self.means[g, 0], 1 / self.sizes[g], &self.rows[i, 0], self.d)
-            for i in range(self.starts[g], self.starts[g + 1]):
-                self.difference(&self.rows[i, 0], &self.means[g, 0])
-                add_outer(&self.scatters[g, 0], 1, &self.gap[0], self.d)
 
     cdef void difference(self, const double *a, const double *b) noexcept nogil:
         cdef int j
@@ -126,10 +129,15 @@ cdef class Groups:
     ) noexcept nogil:
         """Add a group's rows to the bins, and return their mean deviation from its centre."""
         cdef double size = self.sizes[g], deviation = 0, place
-        cdef Py_ssize_t i
+        cdef double *places = &self.places[0]
+        cdef const double *columns = &self.columns[0, 0]
+        cdef int step = self.columns.shape[1], n, i
         while g >= 0:
-            for i in range(self.starts[g], self.starts[g + 1]):
-                place = SPAN + (dot(&self.rows[i, 0], &self.direction[0], self.d) - origin) * unit
+            n = self.starts[g + 1] - self.starts[g]
+            memset(places, 0, n * sizeof(double))
+            add_rows(places, n, 1, &self.direction[0], 1, self.d, columns + self.starts[g], step)
+            for i in range(n):
+                place = SPAN + (places[i] - origin) * unit
                 deviation += fabs(place - centre)
                 if 0 <= place < BINS:
                     counts[<int>place] += 1

@@ -6,7 +6,7 @@ from libc.math cimport sqrt
 
 from mnig._core.gig cimport draw_gig
 from mnig._core.layout cimport require
-from mnig._core.linalg cimport rotate, solve_transposed
+from mnig._core.linalg cimport add_rows, lower_from_upper, rotate
 from mnig._core.variates cimport bitgen_t, normal, standard_gamma, unwrap
 
 
@@ -15,11 +15,18 @@ cdef void draw_wishart_root(
 ) noexcept nogil:
     """Make root'root ~ Wishart(df, B^-1), by Bartlett's decomposition."""
     cdef int j, k
-    for j in range(d):
-        for k in range(d):
-            root[j * d + k] = normal(rng) if k < j else 0
+    cdef double *row
+    for j in range(d):  # the root's columns are made as rows
+        for k in range(j):
+            root[k * d + j], root[j * d + k] = normal(rng), 0
         root[j * d + j] = sqrt(2 * standard_gamma(rng, 0.5 * (df - (d - 1 - j))))
-        solve_transposed(factor, root + j * d, d, j + 1)
+    for j in range(d - 1, -1, -1):
+        row = root + j * d + j
+        if j < d - 1:
+            add_rows(row + 1, d - 1 - j, -1, factor + j * d + j + d, d, d - 1 - j, row + d + 1, d)
+        for k in range(d - j):
+            row[k] /= factor[j * d + j]
+    lower_from_upper(root, d)
 
 
 cdef void draw_mgig_root(

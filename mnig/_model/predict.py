@@ -10,6 +10,7 @@ import numpy as np
 from mnig._base.checks import Array
 from mnig._core.kernels import TILE_ROWS
 from mnig._core.likelihood import Densities
+from mnig._core.matrices import product
 from mnig._core.rows import Rows
 from mnig._data.block import Block
 from mnig._data.table import Table
@@ -25,8 +26,7 @@ def require_finite(rows: Block, results: Array) -> None:
 
 
 def joined(shares: Array, members: Array | None) -> Array:
-    """Not by BLAS, whose rounding of a row depends on the rows around it."""
-    return shares if members is None else np.einsum("ig,gk->ik", shares, members)
+    return shares if members is None else product(shares, members)
 
 
 def most_probable(probabilities: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mnig._base.checks import Array
-from mnig._core.matrices import invert_lower
+from mnig._core.matrices import invert_lower, moments
 from mnig._model.layout import Parts
 from mnig._model.target import Target
 
@@ -63,10 +63,7 @@ def merges(parts: Parts, labels: Array, most: int) -> list[Array]:
 def state_from(target: Target, points: Array, labels: Array) -> Array:
     """Symmetric components with the clusters' means and covariances; `points` are whitened."""
     count, d = target.count, target.d
-    clusters = [points[labels == g] for g in range(count)]
-    sizes = np.array([len(rows) for rows in clusters])
-    mu = np.array([rows.mean(axis=0) if len(rows) else np.zeros(d) for rows in clusters])
-    scatter = np.array([(rows - m).T @ (rows - m) for rows, m in zip(clusters, mu, strict=True)])
+    sizes, mu, scatter = moments(points, labels, count)
     pooled = scatter.sum(axis=0) / sizes.sum() + target.frame.smoothing
     pooled += np.diag(1e-10 * (1 + np.diag(pooled)))
     # Clusters borrow a few rows' worth of the pooled covariance, and tied ones only that.

@@ -107,7 +107,9 @@ def test_drawn_sums_and_cells_average_to_the_expected_ones(d, hidden, mode, each
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
-@pytest.mark.parametrize("skew, d, hidden", [(True, 3, 0), (True, 4, 0.4), (False, 2, 0.3)])
+@pytest.mark.parametrize(
+    "skew, d, hidden", [(True, 3, 0), (True, 4, 0.4), (False, 2, 0.3), (True, 13, 0.05)]
+)
 def test_gradient_against_differences(structure, skew, d, hidden):
     target, theta, x = setting(d, 50, hidden, Key(3, structure, skew))
     marginal, state = bare.marginal(x, target), bare.pack(theta)

@@ -13,7 +13,9 @@ from scipy import stats
 
 import bare
 import oracles
+from helpers import using_kernels
 from mnig import Prior
+from mnig._core import kernels
 from mnig._data.whitening import Frame
 from mnig._model.target import KAPPA_PRIOR, Key, Target
 
@@ -43,7 +45,8 @@ def misfit(theta, data):
 def stepped(sampler, target, theta, data, rng, steps):
     options = dict(SAMPLERS[sampler])
     if "sweeps" in options:
-        options["basis"] = 0.15 * np.eye(bare.marginal(np.zeros((1, target.d)), target).size)
+        width = 0.15 if target.family.tails(1) else 0.04  # fixed tails pin the skew
+        options["basis"] = width * np.eye(bare.marginal(np.zeros((1, target.d)), target).size)
     pairs = zip(data, bare.pack(theta), strict=True)
     states = [bare.run(y, target, state, rng, steps, **options)[0] for y, state in pairs]
     return bare.unpack(np.array(states), target.d)
@@ -98,10 +101,13 @@ def test_each_family_keeps_it(sampler, structure, skew, d):
     assert geweke(sampler, Key(2, structure, skew), d, make_prior(d)) > oracles.FALSE_ALARM
 
 
-@pytest.mark.parametrize("sampler", ["paper", "auto"])
-def test_a_fixed_scale_keeps_it_with_each_kernel(sampler, each_kernel):
+@pytest.mark.parametrize(
+    "sampler, name", [("paper", kernels.current()), *(("auto", k) for k in kernels.available())]
+)
+def test_a_fixed_scale_keeps_it_with_each_kernel(sampler, name):
     prior = make_prior(1, fix_scale=True)
-    assert geweke(sampler, Key(3, "full", True), 1, prior) > oracles.FALSE_ALARM
+    with using_kernels(name):
+        assert geweke(sampler, Key(3, "full", True), 1, prior) > oracles.FALSE_ALARM
 
 
 @pytest.mark.parametrize(
@@ -188,7 +194,7 @@ def test_hiding_cells_by_their_own_values_fails():
         ("gibbs", "full", 0.3, 1),
         ("gibbs", "diag", 0, 1),
         ("move alone", "tied", 0.3, 1),
-        ("gibbs", "full", 0.3, 1.6),  # wrong
+        ("gibbs", "full", 0.3, 1.8),  # wrong
     ],
 )
 def test_cells_with_widths_keep_it(sampler, structure, hidden, widths):

@@ -19,6 +19,7 @@ import oracles
 from helpers import using_kernels
 from mnig import Prior, reference
 from mnig._core import kernels
+from mnig._core.matrices import moments, product
 from mnig._core.row_pass import Mode
 from mnig._data.whitening import Frame
 from mnig._model.families import STRUCTURES
@@ -74,6 +75,8 @@ def test_the_latent_envelope_holds():
 @pytest.mark.parametrize("d, omega", [(1, 1e-6), (1, 1), (2, 0.3), (3, 5), (4, 1e5), (41, 20)])
 def test_the_passes_latent_draw_against_quadrature(d, omega, each_kernel):
     """A row at mu has u ~ GIG(-(d + 1)/2, omega, omega); each block here holds one row."""
+    if each_kernel == "eight-lanes" and "avx512" in kernels.available():
+        pytest.skip("slow, and shown below to draw what AVX-512 does")
     target = Target(Key(1, "full", True), Frame.plain(d), Prior())
     one, zero = np.full(1, np.sqrt(omega)), np.zeros((1, d))
     state = Parts(np.ones(1), one, one, zero, zero, np.eye(d)[None]).pack()
@@ -101,10 +104,18 @@ def as_reference(theta):
     return reference.State(**{k: v for k, v in theta.items() if k != "b"}, beta=beta)
 
 
-@pytest.mark.parametrize("d", [1, 2, 3, 6, 12, 13, 20])
+@pytest.mark.parametrize(
+    "d, structure, skew",
+    [
+        *((d, "full", True) for d in (1, 2, 3, 6, 12, 13, 14, 15, 16, 17, 18, 19, 20, 33, 90)),
+        *((d, structure, True) for d in (8, 13, 32) for structure in ("diag", "tied")),
+        (9, "spherical", False),
+        (24, "tied-gaussian", False),
+    ],
+)
 @pytest.mark.parametrize("far", [0, 1e5])  # one far row sends its tile down the careful route
-def test_loglik_matches_the_reference_and_sums_match_across_kernels(d, far):
-    target, theta, y = setting(d, 601)
+def test_loglik_matches_the_reference_and_sums_match_across_kernels(d, structure, skew, far):
+    target, theta, y = setting(d, 601, Key(3, structure, skew))
     y[300] += far
     rng = np.random.default_rng(0)
     _, loglik = reference.sweep(
@@ -116,6 +127,36 @@ def test_loglik_matches_the_reference_and_sums_match_across_kernels(d, far):
             sums.append(bare.row_pass(y, target).sums(bare.pack(theta), Mode.EXPECT, 0))
         assert sums[-1][-1] == pytest.approx(loglik, rel=1e-11)
         np.testing.assert_allclose(sums[-1], sums[0], rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.skipif("avx512" not in kernels.available(), reason="needs AVX-512")
+@pytest.mark.parametrize("d", [3, 4, 21])
+def test_the_portable_eight_lanes_draw_what_avx512_does(d):
+    target, theta, y = setting(d, 700)
+    sums = []
+    for name in ("avx512", "eight-lanes", "baseline"):
+        with using_kernels(name):
+            sums.append(bare.row_pass(y, target).sums(bare.pack(theta), Mode.DRAW, 5))
+    np.testing.assert_allclose(sums[0], sums[1], rtol=1e-8)
+    assert not np.allclose(sums[0], sums[2], rtol=1e-3)
+
+
+def test_products_of_every_shape(each_kernel):
+    rng = np.random.default_rng(0)
+    for n in range(1, 42):
+        a, b = rng.normal(size=(9, 1 + n % 7)), rng.normal(size=(1 + n % 7, n))
+        np.testing.assert_allclose(product(a, b), a @ b, atol=1e-14)
+        np.testing.assert_array_equal(product(a, b)[2:3], product(a[2:3], b))
+
+
+def test_moments_leave_unlabelled_rows_out():
+    rng = np.random.default_rng(0)
+    rows, labels = rng.normal(size=(50, 3)), rng.choice([-1, 0, 2], 50)
+    sizes, means, scatters = moments(rows, labels, 3)
+    assert sizes.tolist() == [np.sum(labels == g) for g in range(3)]
+    np.testing.assert_allclose(means[2], rows[labels == 2].mean(axis=0))
+    np.testing.assert_allclose(scatters[2], np.cov(rows[labels == 2].T) * (sizes[2] - 1))
+    assert not scatters[1].any()
 
 
 @pytest.mark.parametrize("d", [2, 5, 14])
@@ -130,7 +171,7 @@ def test_drawn_sums_average_to_the_expected_ones(d, mode, each_kernel):
     assert np.abs((drawn.mean(axis=0) - 1.03 * expected) / error).max() > 5
 
 
-@pytest.mark.parametrize("d, paper", [(2, False), (3, True)])
+@pytest.mark.parametrize("d, paper", [(2, False), (3, True), (13, False)])
 def test_a_sweep_has_the_law_of_the_references(d, paper):
     target, theta, y = setting(d, 100, Key(2, "full", True))
     rng, H = np.random.default_rng(1), target.frame.smoothing
@@ -153,7 +194,7 @@ def test_a_sweep_has_the_law_of_the_references(d, paper):
 
 @pytest.mark.parametrize("structure", STRUCTURES)
 @pytest.mark.parametrize(
-    "skew, fix_scale, d", [(True, False, 3), (False, False, 2), (True, True, 4)]
+    "skew, fix_scale, d", [(True, False, 3), (False, False, 2), (True, True, 4), (True, False, 14)]
 )
 def test_gradient_against_differences(structure, skew, fix_scale, d):
     target, theta, y = setting(d, 50, Key(3, structure, skew), fix_scale=fix_scale)
@@ -167,7 +208,8 @@ def test_gradient_against_differences(structure, skew, fix_scale, d):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_a_scalar_build_has_no_vector_kernels():
-    source = Path(__file__).parents[2] / "csrc/avx2.c"
+@pytest.mark.parametrize("name", ["avx2", "avx512", "eight_lanes"])
+def test_a_scalar_build_has_no_vector_kernels(name):
+    source = Path(__file__).parents[2] / f"csrc/{name}.c"
     code = subprocess.check_output(["cc", "-E", "-DMNIG_SCALAR", source], text=True)
     assert "mixture_kernel" not in code

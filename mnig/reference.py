@@ -239,7 +239,8 @@ def sweep(
     mus, betas, gammas, deltas, dispersions = (np.array(x) for x in zip(*parts, strict=True))
     scale = state.scale
     if not prior.fix_scale:
-        mean = np.array(prior.scale or 0.01 / count ** (2 / d))
+        default = min(0.01 * max(1, d / 4) ** 3, df / 4) / count ** (2 / d)
+        mean = np.array(prior.scale or default)
         rate = h * np.linalg.inv(mean if mean.ndim else mean * np.eye(d))
         rate += np.linalg.inv(dispersions).sum(axis=0)
         scale = wishart(h + count * df, np.linalg.inv(rate), rng)

@@ -43,10 +43,12 @@ class Family:
         """The degrees of freedom that the update takes for those of the prior."""
         return df, scale_df
 
-    def scale(self, df: float, skew: bool) -> float:
+    def scale(self, df: float, skew: bool, d: int) -> float:
         """The default Lambda0 of one component. One that grows with df keeps E[u] near 1, where
-        the prior of the tails is mildest; the paper's own model has a smaller one."""
-        return 0.01 if skew and type(self) is Family else 0.25 * df
+        the prior of the tails is mildest. The paper's own model has a smaller one, which leans to
+        heavy tails with a force of about d^3/Lambda0; past four columns that is held level."""
+        leaning = 0.01 * max(1, d / 4) ** 3 if skew and type(self) is Family else np.inf
+        return min(leaning, 0.25 * df)
 
     def start(self, own: Array, pooled: Array) -> Array:
         """Dispersions to start from, given each cluster's covariance and the pooled one."""

@@ -32,8 +32,8 @@ class Prior:
         nu0 in Delta ~ IW(nu0, Lambda); above d - 1. Default: d + 2.
     scale : float or (d, d) array, optional
         Lambda0, the prior mean of Lambda. A number is a multiple of the data's covariance; a
-        matrix is in the data's units. Default: ``0.01 / n_components**(2/d)`` for the
-        paper's model, with ``df / 4`` in place of 0.01 for the leaner families.
+        matrix is in the data's units. Default: ``df / 4 / n_components**(2/d)``; for the
+        paper's model, with ``0.01 * max(1, d / 4)**3`` in place of ``df / 4`` where it is less.
     scale_df : float, optional
         h in Lambda ~ Wishart(h, Lambda0 / h); above d - 1. Default: d + 1.
     fix_scale : bool

@@ -42,7 +42,7 @@ class Target:
         self.df, self.scale_df = self.family.degrees(
             prior.df or d + 2.0, prior.scale_df or d + 1.0, d
         )
-        share = prior.scale or self.family.scale(self.df, self.skew) / self.count ** (2 / d)
+        share = prior.scale or self.family.scale(self.df, self.skew, d) / self.count ** (2 / d)
         scale = np.eye(d) * share
         if np.ndim(share):
             scale = frame.whitener @ np.array(share) @ frame.whitener.T

@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 CORE := setup.py pyproject.toml $(wildcard csrc/*.[ch] mnig/_core/*.pyx mnig/_core/*.pxd)
 SANITIZED := $(CURDIR)/build/sanitize
 
-.PHONY: demo test lint sanitize benchmark-tools check-install clean
+.PHONY: demo test lint sanitize benchmark-tools check-install aarch64 wheel clean
 
 demo: $(VENV)/core
 	$(BIN)/mnig cluster mnig/datasets/ais.csv --columns BMI,Bfat --truth sex --seed 1
@@ -41,6 +41,14 @@ sanitize: $(VENV)/extra-test
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
+
+# The kernels' tests on ARM, under Debian's qemu-user.
+aarch64: | $(BIN)/pip
+	bash .ci/aarch64 $(BIN)/python
+
+# A manylinux wheel in wheelhouse/, tried outside the checkout.
+wheel:
+	PYTHON=$(PYTHON) bash .ci/wheel
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info mnig/_core/*.so

@@ -1,4 +1,4 @@
-"""How far a sweep is from the machine's arithmetic bound, on one thread.
+"""How far a sweep is from (G + 1)d(d + 1)/2 multiply-adds a row at BLAS's rate.
 
 python benchmarks/bound.py D G
 
@@ -12,20 +12,7 @@ import numpy as np
 from common import BareChain, one_thread, separated, timed
 from mnig._sampling.engine import Engine
 
-ROWS, SIZE = 100_000, 400
-
-
-def multiplications(d: int, count: int) -> float:
-    """Multiplications and multiply-adds a row, counted from the kernels' quick route.
-
-    Square roots, divisions, plain additions, random numbers and memory are all left out.
-    """
-    product = d * (d + 1) / 2 + (d - 1) + d + 2
-    bessel = 2 * (d // 2) + (33 if d % 2 else 1) + 1
-    exp, proposals = 11, 1.2
-    latent = 10 + proposals * (26 + np.log2(d))
-    sums = d * (d + 1) / 2 + 3 * d
-    return count * (product + bessel + exp) + latent + sums
+ROWS, SIZE = 50_000, 1000
 
 
 if __name__ == "__main__":
@@ -35,13 +22,13 @@ if __name__ == "__main__":
         BareChain(*separated(d, count).rvs(ROWS, rng=0), Engine(1)),
         np.ones((SIZE, SIZE)),
     )
-    rounds = [
-        (timed(chain.sweep, 5)[0], timed(np.dot, matrix, matrix.copy())[0]) for _ in range(150)
-    ]
-    sweep, product = 1e9 * np.min(rounds, axis=0) / [5 * ROWS, SIZE**3]
-    bound = multiplications(d, count) * product
+    other = matrix.copy()  # or NumPy would use the symmetry
+    rounds = [(timed(chain.sweep, 5)[0], timed(np.dot, matrix, other)[0]) for _ in range(40)]
+    # Each round's own ratio, since the machine's speed drifts.
+    sweep, product = 1e9 * np.transpose(rounds) / [[5 * ROWS], [SIZE**3]]
+    bound = (count + 1) * d * (d + 1) / 2 * product
     print(
-        f"d = {d}, G = {count}: {sweep:.0f} ns a row. {multiplications(d, count):.0f} "
-        f"multiply-adds at BLAS's {product:.3f} ns each take {bound:.0f} ns, so the sweep takes "
-        f"{sweep / bound:.1f} times the bound."
+        f"d = {d}, G = {count}: {np.median(sweep):.0f} ns a row, and {np.median(bound):.0f} for "
+        f"the products at BLAS's rate. The ratio is {np.median(sweep / bound):.2f}, or "
+        f"{sweep.min() / bound.min():.2f} by the best times."
     )

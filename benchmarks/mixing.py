@@ -14,6 +14,8 @@ import numpy as np
 import mnig
 from common import one_thread, print_table, timed
 from mnig import datasets
+from mnig._core.marginal import Marginal
+from mnig._core.update import Model
 from mnig._posterior.draws import Posterior
 from mnig._sampling.cost import draw_seconds
 from mnig._sampling.engine import Engine
@@ -54,69 +56,68 @@ def rate(start: mnig.Fit, sampler: str) -> float:
     return posterior.health.ess.min() / seconds
 
 
-def nuts_rates(X: np.ndarray, start: mnig.Mixture, seed: int) -> tuple[float, float]:
-    """NumPyro on the same likelihood at d = 2, under wide priors and started at our estimate.
-
-    Its coordinates are log omega, the mean, the skew and a Cholesky factor. Returns the rate
-    with compilation, and that of the same run once compiled.
-    """
+def nuts_rates(start: mnig.Fit, seed: int) -> tuple[float, float]:
+    """NumPyro on the same posterior at d = 2 and G = 2, in the coordinates of our own move, and
+    started at our chain's state. Returns the rate with compilation, and that once compiled."""
     import jax
     import jax.numpy as jnp
     from numpyro.infer import MCMC, NUTS
 
     jax.config.update("jax_enable_x64", True)
     jax.clear_caches()
-    centre, scale = X.mean(axis=0), X.std(axis=0)
-    y = jnp.array((X - centre) / scale)
+    target, table = start._posterior.target, start._study.table
+    state, prior, H = start._posterior.chains[0].state, target.prior, target.frame.smoothing
+    y = jnp.array(target.frame.whiten(table.block.values))
 
-    def unpack(x: Any) -> tuple[Any, ...]:
-        p = x[1:].reshape(2, 8).T[..., None]
-        log_weights = jax.nn.log_sigmoid(jnp.array([x[0], -x[0]]))[:, None]
+    def log_density(x: Any) -> Any:
+        own, shape = x[:12].reshape(2, 6).T[..., None], x[12:18].reshape(2, 3).T[..., None]
+        log_weights = jax.nn.log_sigmoid(jnp.array([-x[18], x[18]]))[:, None]
+        omega, delta2, gamma2 = jnp.exp(own[0]), jnp.exp(own[0] + own[1]), jnp.exp(own[0] - own[1])
+        stretch = (1 + omega) ** 1.5 / delta2
+        mu, b = own[2:4] - own[4:6] * jnp.sqrt(1 + omega), own[4:6] * stretch
+        r11, r22 = jnp.exp(shape[:2])
+        r21, log_root = r22 * shape[2], shape[0] + shape[1]
+        p11, p21, p22 = r11**2 + r21**2, r21 * r22, r22**2
+
+        def turned(v: Any) -> tuple[Any, Any]:
+            return r11 * v[0], r21 * v[0] + r22 * v[1]
+
+        (z1, z2), (c1, c2), (m1, m2) = turned(y.T[:, None] - mu), turned(b), turned(mu)
+        alpha2, tie = gamma2 + c1**2 + c2**2, p11 * H[0, 0] + 2 * p21 * H[1, 0] + p22 * H[1, 1]
+        t = jnp.sqrt(alpha2 * (delta2 + tie + z1**2 + z2**2))
+        constant = log_weights + 0.5 * jnp.log(delta2 * alpha2**3) + log_root + omega
+        logs = constant + c1 * z1 + c2 * z2 - t + jnp.log((1 + t) / t**3)
+
+        # The prior and the Jacobian, with Lambda and kappa_mu integrated out.
+        rest = jnp.log(delta2) + 0.5 * jnp.log(gamma2) - prior.a4 * delta2 - prior.a3 * gamma2
+        rest += 2 * jnp.log(stretch) - 0.5 * target.kappa_b * (c1**2 + c2**2)
+        rest += (target.df + 2) * log_root + shape[1] - shape[0] + prior.concentration * log_weights
+        rate, (kappa_shape, kappa_rate) = target.scale_rate, target.kappa_prior
+        size = (rate[0, 0] + p11.sum()) * (rate[1, 1] + p22.sum()) - (rate[1, 0] + p21.sum()) ** 2
         return (
-            log_weights,
-            jnp.exp(p[0]),
-            p[1:3] - p[3:5],
-            p[3:5],
-            jnp.exp(p[5]),
-            p[6],
-            jnp.exp(p[7]),
+            jax.nn.logsumexp(logs, axis=0).sum()
+            + rest.sum()
+            - 0.5 * (target.scale_df + 2 * target.df) * jnp.log(size)
+            - (kappa_shape + 2) * jnp.log(kappa_rate + 0.5 * (m1**2 + m2**2).sum())
         )
 
-    def potential(x: Any) -> Any:  # with E[u] = 1, so that delta^2 = gamma^2 = omega
-        log_weights, omega, mu, b, l11, l21, l22 = unpack(x)
-        z1, c1 = (y[:, 0] - mu[0]) / l11, b[0] / l11
-        z2, c2 = (y[:, 1] - mu[1] - l21 * z1) / l22, (b[1] - l21 * c1) / l22
-        alpha2 = omega + c1**2 + c2**2
-        t = jnp.sqrt(alpha2 * (omega + z1**2 + z2**2))
-        constant = log_weights + 0.5 * jnp.log(omega * alpha2**3) - jnp.log(l11 * l22) + omega
-        logs = constant + c1 * z1 + c2 * z2 - t + jnp.log((1 + t) / t**3)
-        return 0.5 * jnp.sum((x / 2) ** 2) - jax.nn.logsumexp(logs, axis=0).sum()
-
-    first = [np.log(start.weights[0] / start.weights[1])]
-    for part in start.components:
-        factor = np.linalg.cholesky(part.delta / part.gamma * part.dispersion) / scale[:, None]
-        first += [np.log(part.delta * part.gamma), *(part.mean() - centre) / scale]
-        first += [
-            *(part.mean() - part.mu) / scale,
-            np.log(factor[0, 0]),
-            factor[1, 0],
-            np.log(factor[1, 1]),
-        ]
+    ours = Marginal(Model(target), table.source(target.frame, 2, Engine(1)))
+    (first,) = ours.of(state[None])
+    np.testing.assert_allclose(
+        jax.grad(log_density)(first), ours.gradients(state, first[None])[1][0], 1e-6, 1e-6
+    )
 
     @jax.jit
     def run(key: Any) -> Any:
-        kernel = NUTS(potential_fn=potential, dense_mass=True)
+        kernel = NUTS(potential_fn=lambda x: -log_density(x), dense_mass=True)
         mcmc = MCMC(kernel, num_warmup=1000, num_samples=4000, progress_bar=False)
         mcmc.run(key, init_params=jnp.array(first))
         return mcmc.get_samples()
 
     times = [timed(lambda: run(jax.random.key(seed)).block_until_ready()) for _ in range(2)]
-    log_weights, omega, mu, b, l11, l21, l22 = jax.vmap(unpack)(times[1][1])
-    size, c1 = l11 * l22, b[:, 0] / l11
-    beta2 = (b[:, 1] - l21 * c1) / l22**2
-    papers = [log_weights, omega * size, omega / size, mu[:, 0], mu[:, 1], (c1 - l21 * beta2) / l11]
-    papers += [beta2, l11**2 / size, l11 * l21 / size, (l21**2 + l22**2) / size]
-    ess = mnig.diagnostics.ess(np.hstack(papers)[None]).min()
+    states = np.array([[ours.state_at(state, x) for x in np.array(times[1][1])]])
+    logliks = np.random.default_rng(0).random(states.shape[:2])  # only the pivot depends on them
+    ess = Posterior.relabelled(target, table.n, [], states, logliks, "pivot").health.ess.min()
     return ess / times[0][0], ess / times[1][0]
 
 
@@ -129,7 +130,7 @@ def main(seeds: int, nuts: bool) -> None:
             start = mnig.fit(X, count, sampler="gibbs", draws=100, max_draws=100, rng=seed)
             rates.append([rate(start, "auto"), rate(start, "gibbs")])
             if nuts and name in ("simulation 1", "AIS"):
-                rates[-1] += nuts_rates(X, start.model, seed)
+                rates[-1] += nuts_rates(start, seed)
         table = np.array(rates)
         ratios = table[:, :1] / table
         cells = [

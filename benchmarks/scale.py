@@ -100,6 +100,28 @@ def whole() -> None:
     )
 
 
+def _wide_job(method: str) -> tuple[float, float, float, int]:
+    from peers import METHODS, run
+
+    one_thread()
+    model, X, truth = separated(30, 20), np.empty((10**6, 30)), np.empty(10**6, np.int8)
+    for start in range(0, len(X), 20_000):
+        X[start : start + 20_000], truth[start : start + 20_000] = model.rvs(20_000, rng=start)
+    run(method, (X[:500], truth[:500]), 0)  # imports and compilation
+    before = _megabytes("VmRSS")
+    seconds, (labels,) = timed(METHODS[method], X, 0, 20)
+    extra = _megabytes("VmHWM") - before
+    return seconds, extra, mnig.adjusted_rand_index(labels, truth), labels.max() + 1
+
+
+def wide() -> None:
+    for method in ("cluster", "FlowSOM-told"):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            result = pool.submit(_wide_job, method).result()
+        text = "\n1,000,000 x 30 in 20 groups, {}: {:.0f} s, {:.0f} MB, ARI {:.3f}, {} clusters"
+        print(text.format(method, *result))
+
+
 def rare() -> None:
     warnings.simplefilter("ignore")
     for seed in range(3):
@@ -146,7 +168,7 @@ def interrupt() -> None:
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (growth, threads, memory, whole, rare, dask, interrupt)}
+    parts = {f.__name__: f for f in (growth, threads, memory, whole, wide, rare, dask, interrupt)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     one_thread()

@@ -13,6 +13,7 @@ from sklearn.mixture import GaussianMixture
 
 import mnig
 from common import BareChain, gaussian_search, one_thread, separated, timed
+from mnig._core import kernels
 from mnig._sampling.engine import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -63,6 +64,19 @@ def test_sweep_against_reference(race, n, d, count):
 
     name = f"Sweep; `mnig.reference`; n = {n:,}, d = {d}, G = {count}"
     race(name, lambda: chain.sweep(10 * times), reference, 20, 10 * times, times)
+
+
+@pytest.mark.skipif(kernels.current() != "avx512", reason="needs AVX-512")
+def test_avx512_against_avx2(race):
+    chain = chain_for(100_000, 4, 3)[1]
+
+    def with_avx2():
+        kernels.select("avx2")
+        chain.sweep(10)
+        kernels.select("avx512")
+
+    name = "Sweep with AVX-512; with AVX2; n = 100,000, d = 4, G = 3"
+    race(name, lambda: chain.sweep(10), with_avx2, 30, 10, 10)
 
 
 CELLS = {

@@ -66,7 +66,7 @@ SPOILERS = [
     lambda a: a[:5] if a.size > 5 and a.shape[0] > 5 else a[:1][:0],
     lambda a: a[None],
     lambda a: a.clip(-1e30, 1e30).astype(np.float32) if a.dtype.kind == "f" else a.astype(float),
-    lambda a: a.astype(int if a.dtype.kind in "fb" else bool),
+    lambda a: a.clip(-1e9, 1e9).astype(int) if a.dtype.kind in "fb" else a.astype(bool),
     lambda a: np.full(a.shape, np.nan),
     lambda a: a.astype(str),
 ]

@@ -78,7 +78,7 @@ def cluster(
         consensus, shares = combine(members, panel.fine, panel.points, columns, wanted)
 
     most = len(consensus.path.pairs) + 1
-    count = wanted or (min(most, max(2, consensus.path.left(0.5))) if several else 1)
+    count = wanted or (consensus.count() if several else 1)
     if count > most:
         raise ValueError(f"The rows can be told apart into only {most} clusters, not {count}.")
     fitted = Fitted(

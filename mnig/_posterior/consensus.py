@@ -8,7 +8,7 @@ hierarchy. Its leaves are the finest clusters that the members can predict.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,6 +24,7 @@ TRUST = 1.3  # the vote for the components as they are, against 1 for those, up 
 TRUSTED_ROWS = 200  # this many rows; with more, BIC goes on to model the clusters' shapes
 TEMPERATURE = 0.3  # a member this much worse in log-likelihood a row gets 1/e of that vote
 NEARNESS = 0.02  # the share of the votes that the greatest distance is worth
+DISSOLVED = 0.5  # the stability below which a cluster is no pattern at all (Hennig 2007)
 ATOMS = 400
 LEAVES = 12  # at least, where the rows allow, so that there are finer cuts to look at
 
@@ -66,24 +67,53 @@ def crosstab(a: Array, b: Array, shape: tuple[int, int]) -> Array:
     return np.bincount(a * shape[1] + b, minlength=shape[0] * shape[1]).reshape(shape)
 
 
-def link(counts: list[Array], votes: list[Votes], centres: Array | None = None) -> Joins:
+class _Winners:
+    """Each row's most probable group, as groups are joined."""
+
+    def __init__(self, shares: Array) -> None:
+        self.shares = np.ascontiguousarray(shares.T)
+        self.labels, self.best = shares.argmax(axis=1), shares.max(axis=1)
+
+    def starved(self, a: int, b: int) -> list[int]:
+        """The other groups that would lose all their rows, were a and b joined."""
+        stay = self.best > self.shares[a] + self.shares[b]
+        now, then = (np.bincount(self.labels, w, len(self.shares)) for w in (None, stay))
+        return [k for k in np.flatnonzero((now > 0) & (then == 0)).tolist() if k not in (a, b)]
+
+    def join(self, a: int, b: int) -> None:
+        self.shares[a] += self.shares[b]
+        self.labels[self.shares[a] >= self.best] = a
+        self.best = np.maximum(self.best, self.shares[a])
+
+
+def link(
+    counts: list[Array], votes: list[Votes], shares: Array | None = None, points: Any = None
+) -> Joins:
     """Average linkage of groups of rows, given each member's (component, group) counts.
 
-    Their `centres` order the groups that no vote joins.
+    With the rows' `shares` of the groups, no step leaves a group without rows, and the centres of
+    the `points` order the groups that no vote joins.
     """
     sizes = counts[0].sum(axis=0).astype(float)
     close = np.zeros((len(sizes), len(sizes)))
     for table, own in zip(counts, votes, strict=True):
         together = np.tensordot(own.weights, own.owners[:, :, None] == own.owners[:, None], 1)
         close += (table / sizes).T @ together @ (table / sizes)
-    if centres is not None:
+    if shares is not None:
+        winners = _Winners(shares)
+        centres = (shares + 1e-100).T @ points / (shares + 1e-100).sum(axis=0)[:, None]
         distance = cdist(centres, centres)
         close -= NEARNESS * distance / (distance.max() or 1)
     np.fill_diagonal(close, -np.inf)
     pairs, heights = np.empty((len(sizes) - 1, 2), np.intp), np.empty(len(sizes) - 1)
     for step in range(len(pairs)):
-        a, b = pairs[step] = sorted(divmod(int(close.argmax()), len(sizes)))
+        a, b = sorted(divmod(int(close.argmax()), len(sizes)))
         heights[step] = close[a, b]
+        if shares is not None:
+            for weak in winners.starved(a, b)[:1]:
+                a, b = sorted((weak, int(close[weak].argmax())))
+            winners.join(a, b)
+        pairs[step] = a, b
         close[a] = close[:, a] = (sizes[a] * close[a] + sizes[b] * close[b]) / sizes[[a, b]].sum()
         close[b] = close[:, b] = -np.inf
         sizes[a] += sizes[b]
@@ -108,6 +138,12 @@ class Consensus:
             union = table.sum(axis=0) + table.sum(axis=1, keepdims=True) - table
             total += weight * (table / union).max(axis=0)
         return total
+
+    def count(self) -> int:
+        """The cut at half of the votes; or the next, if that alone has no dissolved cluster."""
+        found = min(max(2, self.path.left(0.5)), len(self.path.pairs) + 1)
+        weakest = [self.stability(self.path.owners(k)).min() for k in (found, max(2, found - 1))]
+        return found - int(weakest[0] < DISSOLVED <= weakest[1])
 
     def agreement(self, owners: Array) -> Array:
         """Each member's adjusted Rand index with the clusters, over its votes."""
@@ -222,5 +258,5 @@ def combine(
         for m in members
     ]
     keys, bics = [m.key for m in members], np.array([m.bic for m in members])
-    centres = (shares + 1e-100).T @ points / (shares + 1e-100).sum(axis=0)[:, None]
-    return Consensus(ensemble, keys, bics, votes, counts, link(counts, votes, centres)), shares
+    path = link(counts, votes, shares, points)
+    return Consensus(ensemble, keys, bics, votes, counts, path), shares

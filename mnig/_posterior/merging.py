@@ -9,6 +9,7 @@ from mnig._core.valleys import join_groups
 from mnig._model.distributions import Mixture
 
 SHALLOW = 0.45  # groups are joined if the valley between them is this high, for the lower peak
+MODELLED = 0.35  # the same in a model, whose components peak more than the rows that they slice
 VALLEY = 0.8  # a valley that is surely this low is no accident
 POINTS = 10_000  # drawn from a model, or from each of its components
 FEW_ROWS = 250  # up to about here, `cluster` too trusts components more than valleys
@@ -82,7 +83,7 @@ def merge_by_valleys(model: Mixture, n: int, n_clusters: int | None) -> tuple[Gr
         groups = [np.flatnonzero(owners == k).tolist() for k in range(owners.max() + 1)]
         return groups, float(confusion(model, shares, groups).max())
 
-    left = n_clusters or path.left()
+    left = n_clusters or path.left(MODELLED)
     while not n_clusters and left < count and (left == 1 or n <= FEW_ROWS):
         if at(left + 1)[1] >= SLICES:
             break

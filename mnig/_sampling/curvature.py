@@ -14,7 +14,7 @@ from mnig._sampling.engine import Engine
 
 ALL_COORDINATES = 300  # with more, the dispersions' shapes are left to Gibbs sweeps
 MAX_DIRECTIONS = 800
-CURVATURE_SECONDS = 0.2
+CURVATURE_SECONDS = 0.05
 NEWTON_GRADIENTS = 10
 
 
@@ -38,7 +38,7 @@ def find_basis(engine: Engine, table: Table, target: Target, states: Array) -> A
     if directions is None:
         return None
     seconds = pass_seconds(target, table.n, gradient=True)
-    count = int(np.clip(CURVATURE_SECONDS / (seconds * len(directions)), 1, 6))
+    count = int(np.clip(CURVATURE_SECONDS / (seconds * len(directions)), 1, 4))
     size, epsilon = max(1, int(CALL_SECONDS / seconds)), 1e-6
     curvature = np.zeros((len(directions),) * 2)
     for centre in centres[:: -max(1, len(centres) // count)][:count]:

@@ -40,7 +40,8 @@ PILOT, FINE = ("diag", False), ("spherical", False)
 MANY_ROWS = 1000
 LEAST, ROWS_EACH = 20, 125  # components with many rows, if each can have that many
 SPARE = 7  # components beyond the modes, past which more change nothing
-FEW, MANY = Effort(16, 40, 1, 2, 2, False), Effort(10, 30, 1, 1, 0, False)
+FEW, MANY = Effort(16, 40, 1, 2, 2, False), Effort(10, 20, 1, 1, 0, False)
+ROUGH = Effort(4, 8, 1, 1, 0, False)  # for the member that only offers finer cuts
 BIRTHS = 5
 
 
@@ -88,12 +89,16 @@ class Panel:
 
         self.engine.map(judge, [key for key in keys if self.search.found.get(key)])
 
-    def fit(self, keys: list[Key], starts: list[Array] | None = None) -> None:
+    def fit(
+        self, keys: list[Key], starts: list[Array] | None = None, effort: Effort | None = None
+    ) -> None:
         """From the given partitions, or else from k-means and splits."""
         self.engine.stage(
             f"fitting {', '.join(map(str, sorted({key[0] for key in keys})))} components"
         )
-        self.search.attempt({key: starts or self.search.upward(key) for key in keys})
+        self.search.attempt(
+            {key: starts or self.search.upward(key, effort) for key in keys}, effort
+        )
         self._judge_all(keys)
 
     def tried(self, family: tuple[str, bool] | None = None, least: int = 1) -> list[Member]:
@@ -187,7 +192,7 @@ class Panel:
         """A member with about this many components, whatever its BIC."""
         key = Key(min(count, self.most), *FINE)
         if key not in self.trials:
-            self.fit([key])
+            self.fit([key], effort=ROUGH)
         return self.trials[key].member if key in self.trials else None
 
 

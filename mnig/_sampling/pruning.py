@@ -1,6 +1,7 @@
 """Which candidates cannot win, judged from their best starts.
 
-Only a choice among families prunes, and it keeps one family for each count.
+Those get less of the search and few draws. Only a choice among families prunes any, and it keeps
+one family for each count.
 """
 
 import numpy as np
@@ -16,6 +17,15 @@ class Pruning:
 
     def _range(self, key: Key) -> tuple[float, float]:
         return self.ranges.get(key, (np.inf, np.inf))
+
+    def lost(self, key: Key) -> bool:
+        """Whether its best start so far is surely behind another candidate's."""
+        best = min(self._range(other)[1] for other in self.keys)
+        return key in self.ranges and best < self._range(key)[0] < np.inf
+
+    def beyond(self, key: Key) -> bool:
+        """Whether it has lost and so has one component fewer: no better start will help."""
+        return self.lost(key) and self.lost(key.plus(-1))
 
     def _hopeless(self, key: Key) -> bool:
         best = min(self._range(other)[1] for other in self.keys)

@@ -1,12 +1,12 @@
 """How the effort is spent: a short run of every candidate, then long ones for the contenders.
 
-A candidate moves through the stages SCREENED, REFINED and RESTARTED, never back. Each round takes
-the first of these steps that has work to do: refine new contenders, restart those whose chains
-strayed, extend those that have not converged.
+A candidate moves through the stages LOST or SCREENED, REFINED and RESTARTED, never back. Each round
+takes the first of these steps that has work to do: refine new contenders, restart those whose
+chains strayed, extend those that have not converged.
 """
 
 from dataclasses import dataclass, replace
-from enum import Enum
+from enum import IntEnum
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ from mnig._sampling.warmup import share_caution, warm_up
 MIN_DRAWS = 8
 CONTENDER = 10.0  # candidates this close to the best criterion get the thorough run
 RIVAL_SHARE = 4  # near ties are extended too, to max_draws over this
+FUTILE = 4
 DRAW_BYTES = 2**27  # the default max_draws keeps a candidate's states within this
 CHAINS = 2  # the first name of the chains' random streams
 
@@ -43,7 +44,7 @@ class Options:
     init: Any  # "search", "kmeans", or labels of shape (chain, row)
 
 
-Stage = Enum("Stage", "SCREENED REFINED RESTARTED")
+Stage = IntEnum("Stage", "LOST SCREENED REFINED RESTARTED")
 
 
 class Plan(NamedTuple):
@@ -70,13 +71,17 @@ class Schedule:
         self.searching = isinstance(options.init, str) and options.init == "search"
         self.search = Search(engine, problem, entropy)
         self.stages: dict[Key, Stage] = {}
+        self.losers: set[Key] = set()  # those that the search found surely behind
 
     def run(self, keys: list[Key]) -> None:
         starts = self._start(keys)
+        self._enter(
+            Stage.LOST, {key: starts.pop(key) for key in list(starts) if key in self.losers}
+        )
         self._enter(Stage.SCREENED if len(starts) > 1 else Stage.REFINED, starts)
         while self.study.candidates:
             close = self.study.within(CONTENDER)
-            if fresh := [key for key in close if self.stages[key] is Stage.SCREENED]:
+            if fresh := [key for key in close if self.stages[key] < Stage.REFINED]:
                 self._enter(Stage.REFINED, {key: self._regrouped(key) for key in fresh})
             elif strayed := [key for key in close if self._may_restart(key)]:
                 self._enter(Stage.RESTARTED, {key: self._regrouped(key) for key in strayed})
@@ -102,10 +107,11 @@ class Schedule:
         search, options = self.search, self.options
         if self.searching:
             self.engine.stage("searching for starts")
-            pruned = search.explore(keys, self.study.criterion)
+            standing = search.explore(keys, self.study.criterion)
+            pruned, self.losers = standing.pruned(), set(filter(standing.lost, keys))
             self.study.skipped.update(dict.fromkeys(pruned, "pruned"))
             keys = [key for key in keys if key not in pruned]
-            search.decide(keys)
+            search.decide([key for key in keys if key not in self.losers])
             self._fail({k: "no start stayed finite" for k in keys if not search.found.get(k)})
             keys = [key for key in keys if search.found.get(key)]
             self.study.cautions.update({key: search.rival(key) for key in keys})
@@ -148,18 +154,22 @@ class Schedule:
     def _plan(self, stage: Stage) -> Plan:
         levels, chains = self.problem.levels, self.options.chains
         large = len(levels) > 1
+        if stage is Stage.LOST:
+            return Plan(levels, 20, False, 1 if large else chains, 0.004, MIN_DRAWS, 150)
         if stage is Stage.SCREENED:
             # A short run on many rows can share one climb among chains that share a start.
             pilots = 1 if large and self.searching else chains
-            return Plan(levels, 60 if self.searching else 300, False, pilots, 0.3, MIN_DRAWS, 150)
+            return Plan(levels, 60 if self.searching else 300, False, pilots, 0.1, MIN_DRAWS, 150)
         if len(levels) > 2:  # small clusters need more rows to shape the move
             levels = levels[1:]
         if self.options.sampler == "auto":
-            return Plan(levels, 140 if large else 200, True, chains, 2, 80, 500)
+            return Plan(levels, 140 if large else 200, True, chains, 0.2, 80, 500)
         return Plan(levels, 500, False, chains, 2, 80, 1000)
 
     def _enter(self, stage: Stage, starts: dict[Key, list[Chain]]) -> None:
         """Warm the chains up, and replace the candidates' draws with new ones."""
+        if not starts:
+            return
         plan = self._plan(stage)
         self.stages |= dict.fromkeys(starts, stage)
         warmup = plan.warmup if self.options.warmup is None else self.options.warmup
@@ -204,8 +214,12 @@ class Schedule:
             have = posterior.n_draws
             room = self._limit(key) // (1 if key == close[0] else RIVAL_SHARE) - have
             behind = self.study.score(key) - self.study.score(close[0])
-            if room > 0 and behind < NEAR_TIE and not posterior.converged:
-                growth = np.clip(1.25 * MIN_ESS / posterior.health.ess.min() - 1, 0.3, 2)
+            if room <= 0 or behind >= NEAR_TIE or posterior.converged:
+                continue
+            needed = have * MIN_ESS / posterior.health.ess.min()
+            # The default budget is not spent on chains that would need many times as much.
+            if self.options.max_draws or 2 * have < room or needed < FUTILE * (have + room):
+                growth = np.clip(1.1 * needed / have - 1, 0.2, 1)
                 work[key] = posterior.target, posterior.chains, min(room, int(growth * have) + 1)
         return work
 

@@ -4,10 +4,11 @@ Going up in the number of components, starts come from k-means, from splits and 
 the best smaller fit, and from the other families. Going down, they come from merges.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Effort(NamedTuple):
     birth: bool
 
 
-THOROUGH = Effort(24, 40, 3, 4, 3, True)
+THOROUGH, QUICK = Effort(24, 40, 3, 4, 3, True), Effort(24, 24, 1, 0, 1, True)
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,15 @@ class Search:
         self.effort = effort
         self.found: dict[Key, list[Start]] = {}
         self._tried: dict[Key, set[bytes]] = {}
-        self._kmeans: dict[int, list[Array]] = {}
+        self._kmeans: dict[tuple[int, int], Array] = {}
 
     def kmeans(self, count: int, number: int) -> Array:
         """Even numbers cluster the standardised rows, and odd ones the whitened."""
-        rng = np.random.default_rng(new_stream(self.entropy, KMEANS, count, number))
-        return kmeans(self.points[number % 2 == 0], self.problem.ordinary, count, rng)
+        if (count, number) not in self._kmeans:
+            rng = np.random.default_rng(new_stream(self.entropy, KMEANS, count, number))
+            points = self.points[number % 2 == 0]
+            self._kmeans[count, number] = kmeans(points, self.problem.ordinary, count, rng)
+        return self._kmeans[count, number]
 
     def state(self, key: Key, labels: Array) -> Array:
         points = self.points[key.family.keeps_axes]
@@ -104,16 +108,18 @@ class Search:
             run.states[-RECENT:].copy(),
         )
 
-    def _race(self, entries: list[tuple[Key, Chain]], sweeps: int) -> dict[Key, list[Start]]:
+    def _race(
+        self, entries: list[tuple[Key, Chain]], sweeps: int, kept: int
+    ) -> dict[Key, list[Start]]:
         starts = self.engine.map(lambda entry: self._run(entry[0], entry[1], sweeps), entries)
         results: dict[Key, list[Start]] = {key: [] for key, _ in entries}
         for (key, _), start in zip(entries, starts, strict=True):
             if start is not None:
                 results[key].append(start)
-        return {key: _best(key, starts, self.effort.kept) for key, starts in results.items()}
+        return {key: _best(key, starts, kept) for key, starts in results.items()}
 
-    def attempt(self, proposals: dict[Key, list[Array]]) -> None:
-        entries = []
+    def attempt(self, proposals: dict[Key, list[Array]], effort: Effort | None = None) -> None:
+        entries, effort = [], effort or self.effort
         for key, options in proposals.items():
             tried = self._tried.setdefault(key, set())
             for labels in options:
@@ -123,27 +129,25 @@ class Search:
                     stream = new_stream(self.entropy, SEARCH, *key.numbers, len(tried))
                     with suppress(*NUMERICAL):
                         entries.append((key, Chain(self.state(key, labels), stream)))
-        leaders = self._race(entries, self.effort.heat)
+        rivals = Counter(key for key, _ in entries)
+        alone = [entry for entry in entries if rivals[entry[0]] == 1]
+        leaders = self._race([e for e in entries if rivals[e[0]] > 1], effort.heat, effort.kept)
         entries = [(key, start.chain) for key in leaders for start in leaders[key]]
-        for key, starts in self._race(entries, self.effort.second_heat).items():
+        results = self._race(entries, effort.second_heat, effort.kept)
+        results |= self._race(alone, effort.heat + effort.second_heat, 1)
+        for key, starts in results.items():
             self.found[key] = _best(key, self.found.get(key, []) + starts, self.effort.kept)
 
-    def upward(self, key: Key) -> list[Array]:
-        count, new = key.n_components, key.n_components - 1
+    def upward(self, key: Key, effort: Effort | None = None) -> list[Array]:
+        count, new, effort = key.n_components, key.n_components - 1, effort or self.effort
         if count == 1:
             return [np.where(self.problem.ordinary, 0, -1)]
-        if count not in self._kmeans:
-            self._kmeans[count] = [
-                self.kmeans(count, number) for number in range(self.effort.kmeans)
-            ]
-        options = list(self._kmeans[count])
+        options = [self.kmeans(count, number) for number in range(effort.kmeans)]
         for smaller in self.found.get(key.plus(-1), [])[:1]:
             labels = np.where(self.problem.ordinary, smaller.labels, -1)
-            if self.effort.birth:
+            if effort.birth:
                 options.append(birth(self.points[False], labels, smaller.log_density, new))
-            for old in np.argsort(-np.bincount(smaller.labels), kind="stable")[
-                : self.effort.splits
-            ]:
+            for old in np.argsort(-np.bincount(smaller.labels), kind="stable")[: effort.splits]:
                 options.append(split(self.points[True], labels, old, new))
             if not self.problem.ordinary.all():
                 options.append(np.where(labels < 0, new, labels))
@@ -178,30 +182,42 @@ class Search:
         around = {g for count in counts for g in range(count - 2, count + beyond + 1)}
         return sorted(g for g in around if 1 <= g <= self.problem.distinct)
 
-    def _visit(self, level: list[Key], propose: Callable[[Key], list[Array]]) -> None:
+    def _visit(
+        self, level: list[Key], propose: Callable[[Key], list[Array]], effort: Effort
+    ) -> None:
         """Try new starts for the keys of one count, then let the families trade their best."""
         proposals = {}
         for key in level:
             with suppress(*NUMERICAL):
                 proposals[key] = propose(key)
-        self.attempt(proposals)
-        self.attempt({key: self._sideways(key) for key in level})
+        self.attempt(proposals, effort)
+        self.attempt({key: self._sideways(key) for key in level}, effort)
 
-    def explore(self, keys: list[Key], criterion: str) -> list[Key]:
-        """Find starts for the keys, and return those that are not worth sampling."""
+    def explore(self, keys: list[Key], criterion: str) -> Pruning:
+        """Find starts for the keys, and return how they stand. Past a count that has lost, a key
+        must earn the thorough search in a quick one."""
         pruning, counts = Pruning(keys), self._counts(keys)
+
+        def visit(level: list[Key], propose: Callable[[Key], list[Array]], effort: Effort) -> None:
+            self._visit(level, propose, effort)
+            pruning.ranges |= {k: self._bounds(k, criterion) for k in level if k in self.found}
+
         for count in counts:
-            self._visit(pruning.going(count), self.upward)
-            pruning.ranges = {key: self._bounds(key, criterion) for key in self.found}
+            level = pruning.going(count)
+            if count > max(keys).n_components and all(pruning.beyond(k.plus(-1)) for k in level):
+                break
+            doubted = [key for key in level if pruning.lost(key.plus(-1))]
+            visit(doubted, partial(self.upward, effort=QUICK), QUICK)
+            visit([key for key in level if not pruning.beyond(key)], self.upward, self.effort)
         for count in reversed(counts):
-            self._visit([key for key in self.found if key.n_components == count], self._downward)
-        pruning.ranges = {key: self._bounds(key, criterion) for key in self.found}
-        return pruning.pruned()
+            level = [key for key in self.found if key.n_components == count]
+            visit([key for key in level if not pruning.beyond(key)], self._downward, self.effort)
+        return pruning
 
     def decide(self, keys: list[Key]) -> None:
         """Run each key's best starts for longer, and rank them again."""
         entries = [(key, start.chain) for key in keys for start in self.found.get(key, [])]
-        self.found.update(self._race(entries, FINAL))
+        self.found.update(self._race(entries, FINAL, self.effort.kept))
 
     def rival(self, key: Key) -> list[str]:
         """Describe a different mode that fits nearly as well as the best, if one was found."""

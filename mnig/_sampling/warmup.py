@@ -20,6 +20,7 @@ GOOD_JUMP = 0.8  # at this in every coordinate, the move needs only an occasiona
 USELESS_JUMP = 0.2  # below this in the median coordinate, it is dropped
 OCCASIONAL = 0.125
 SWEEP_TIME = 4  # the most time that sweeps get, as a multiple of the move's
+COSTLY = 0.03  # seconds for a curvature, from which the move is tuned more briefly
 THINNING = 8.0  # sweeps a draw where the move does not pay
 
 
@@ -41,7 +42,10 @@ def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int
     """Fit the move to the posterior, then mix it with sweeps in the proportion that pays."""
     quarter = max(draws // 4, 4)
     run = advance(engine, table, target, chain, 4 * quarter)
-    for _ in range(2):
+    gradient = pass_seconds(target, table.n, gradient=True)
+    costly = gradient * target.n_parameters > COSTLY
+    quarter = max(quarter // 2, 4) if costly else quarter
+    for _ in range(1 if costly else 2):
         basis = find_basis(engine, table, target, run.states[len(run.states) // 2 :])
         if basis is None:
             return replace(run.chain, basis=None, sweeps=THINNING)

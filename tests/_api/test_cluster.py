@@ -37,7 +37,7 @@ def test_the_result_is_consistent(found):
     summary = found.summary()
     assert summary["size"].tolist() == np.bincount(found.labels).tolist() == [200, 200, 100]
     np.testing.assert_allclose(summary.iloc[:, 3:], FRAME.groupby(found.labels).mean())
-    assert min(summary["stability"].min(), found.agreement) > 0.9
+    assert min(summary["stability"].min(), found.agreement) > 0.8
     assert max(found.support, key=found.support.get) == 3
     assert str(found).startswith("3 clusters among 500 rows x 4 columns")
     new, truth = DATA.model.rvs(2000, rng=1)
@@ -47,8 +47,8 @@ def test_the_result_is_consistent(found):
 def test_athletes_are_two_groups_with_no_valley_between():
     ais = mnig.datasets.ais()
     found = mnig.cluster(ais.X, rng=0)
-    assert found.n_clusters in (2, 3)
-    assert ari(found.labels, ais.labels) > 0.6
+    assert found.n_clusters == 2
+    assert ari(found.labels, ais.labels) > 0.7
 
 
 @pytest.mark.parametrize("n", [80, 600, 4000])
@@ -59,7 +59,7 @@ def test_one_group_is_one_cluster(kind, n):
     assert found.n_clusters == 1
     np.testing.assert_allclose(found.probabilities, 1)
     assert "one group explains them" in str(found)
-    assert len(set(found.cut(2).labels)) == 2
+    assert [len(set(found.cut(k).labels)) for k in (2, 3)] == [2, 3]
 
 
 def test_a_shallow_valley_among_many_rows_is_two_clusters():

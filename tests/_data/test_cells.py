@@ -62,6 +62,7 @@ def test_ties_do_not_decide_the_result(kind, seed):
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_each_sampler_and_family_reads_piles(sampler, structure):
     X = tied.KINDS["half zeros"](np.random.default_rng(0))
+    X[:, 0] += 8 * GROUPS  # or spheres could not part the groups even with no pile
     options = {"sampler": sampler, "structure": structure}
     assert ari(short_fit(X, **options).labels, GROUPS) > 0.97
 

@@ -7,6 +7,7 @@ import mnig
 from helpers import short_fit, two_groups
 from mnig import datasets
 from mnig._sampling.schedule import Schedule
+from mnig._sampling.search import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
 B = two_groups()
@@ -133,3 +134,33 @@ def test_a_curvature_that_cannot_be_factored_leaves_the_move_out(monkeypatch):
     fit = short_fit(B)
     assert [chain.basis for chain in fit._posterior.chains] == [None] * 3
     assert np.isfinite(fit.bic)
+
+
+def test_losers_get_few_draws_and_are_whole(tmp_path):
+    fit = mnig.fit(B, rng=0)
+    draws = fit.selection["draws"]
+    assert (fit.n_components, draws[1]) == (2, 500)
+    assert draws[6:].max() < 150
+    fit.save(tmp_path / "fit.npz")
+    loser = mnig.load(tmp_path / "fit.npz").candidates[7]
+    np.testing.assert_array_equal(loser.labels, fit.candidates[7].labels)
+    assert loser.extend(100, B).draws["loglik"].shape == (3, draws[6] + 100)
+
+
+def test_a_count_can_win_after_smaller_ones_have_lost(monkeypatch):
+    real = Search._bounds
+
+    def bounds(self, key, criterion):
+        return tuple(np.add(real(self, key, criterion), 1e5 * (key.n_components in (2, 3))))
+
+    monkeypatch.setattr(Search, "_bounds", bounds)
+    corner = np.arange(400) % 4
+    X = np.random.default_rng(0).normal(size=(400, 2)) + 12 * (corner[:, None] >> [0, 1] & 1)
+    fit = mnig.fit(X, range(1, 7), rng=0)
+    assert (fit.converged, mnig.adjusted_rand_index(fit.labels, corner)) == (True, 1)
+
+
+@pytest.mark.parametrize("d", [12, 24])
+def test_the_default_prior_forces_no_heavy_tails_on_wide_data(d):
+    part = short_fit(np.random.default_rng(0).normal(size=(8 * d, d)), 1).model.components[0]
+    assert part.delta * part.gamma > 2

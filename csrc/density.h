@@ -7,6 +7,7 @@
 static void careful_density(const mnig_tile *tile, const mnig_density f, mnig_terms *t)
 {
     const int n = tile->n;
+    project_carefully(tile, &f, t);
     EACH_VECTOR(i, n) {
         const vd along = load(t->ALONG + i);
         const vd across2 = f.tie + pile_widths(tile, &f, i) + load(t->ACROSS2 + i);
@@ -26,7 +27,6 @@ static void careful_mixture(const mnig_tile *tile, const mnig_density *f, int co
                             mnig_terms *terms, double *top, double *total)
 {
     const int n = tile->n;
-    if (!tile->hidden) project(tile, f, count, terms);
     for (int g = 0; g < count; g++)
         if (tile->hidden)
             margin_density(tile, f + g, terms + g);
@@ -65,17 +65,6 @@ INLINE int is_moderate(const mnig_density *f, int d)
     /* Each step of the recurrence multiplies T by less than (d + 3)/min(x^2, 1). */
     if (d > MNIG_NARROW && !(0.5 * (d + 1) * log((d + 3) / fmin(least_x2, 1)) < 160)) return 0;
     return least_x2 > 1e-8 && least_x2 < 1e7 && f->alpha2 < 1e3 * f->gamma * f->gamma;
-}
-
-INLINE int is_lean(const mnig_density *f, int count, int d)
-{
-    if (d < LEAN_DIM || f->form == MNIG_GENERAL) return 0;
-    for (int g = 0; g < count; g++) {
-        double reach = 0;
-        for (int j = 0; j < d; j++) reach += fabs(f[g].lean[3 * j + 1]);
-        if (!(sqrt(f[g].alpha2) * reach < QUICK_OFFSET * d)) return 0;
-    }
-    return 1;
 }
 
 /* These two begin x, and put s in base 2 into the exponent. The first follows a projection. */
@@ -164,20 +153,19 @@ INLINE void quick_density(int n, const int d, const int wide, int ratios, mnig_t
 static int quick_mixture(const mnig_tile *tile, const mnig_density *f, int count, int ratios,
                          mnig_terms *terms, double *top, double *total)
 {
-    const int n = tile->n, d = tile->d, lean = is_lean(f, count, d);
+    const int n = tile->n, d = tile->d;
+    const int projected = d > MNIG_NARROW || (d >= LEAN_DIM && f->form != MNIG_GENERAL);
     double largest = -INFINITY;
     for (int g = 0; g < count; g++) {
         if (!is_moderate(f + g, d)) return 0;
+        if (projected && !(sqrt(f[g].alpha2) * f[g].reach < QUICK_OFFSET * d)) return 0;
         if (f[g].log_scale > largest) largest = f[g].log_scale;
     }
-    if (lean)
-        project_lean(tile, f, count, terms);
-    else if (d > MNIG_NARROW)
-        project(tile, f, count, terms);
+    if (projected) project_quickly(tile, f, count, terms);
     for (int g = 0; g < count; g++) {
-        if (lean || d > MNIG_NARROW) quick_projected(tile, f[g], largest, terms + g);
+        if (projected) quick_projected(tile, f[g], largest, terms + g);
 #define CALL(D)                                                                                \
-    if (!lean && !quick_narrow(tile, D, f + g, largest, terms + g)) return 0;                  \
+    if (!projected && !quick_narrow(tile, D, f + g, largest, terms + g)) return 0;             \
     quick_density(n, D, 0, ratios, terms + g)
         FOR_DIMENSION(d, CALL, quick_density(n, d, 1, ratios, terms + g))
 #undef CALL

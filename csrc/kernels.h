@@ -75,8 +75,10 @@ typedef struct {
     double log_scale; /* the terms of the log density that are the same for all rows */
     const double *piles; /* what q^2 gains for a unit of extra variance in each piled column */
     /* Unless general, entry j of root (y - mu) is lean[3j] v_j - lean[3j + 1], and lean[3j + 2] is
-     * that of the skew's direction. If diagonal v is y, and if shared root (y - the first mu). */
+     * that of the skew's direction. If diagonal v is y, and if shared root (y - the first mu).
+     * If general and wide, `lean` is rows mu. `reach` is the size of what these subtract. */
     int form;
+    double reach;
     const double *root, *lean;
     /* For rows with missing cells, in scaled axes: */
     const double *axes_mu, *beta, *precision;

@@ -31,53 +31,62 @@ INLINE void dot_pair(const double *row, const int count, const vd *a, const vd *
     }
 }
 
-/* Rows `first` on of a matrix that is zero above its first superdiagonal, times r. */
-INLINE void band_product(const double *matrix, int d, int first, const int height, const vd *r,
-                         vd z[BAND][2])
+/* Rows `first` on of a matrix that is zero above its first superdiagonal, times a pair of vectors
+ * whose columns lie `step` apart, less `offset` unless that is NULL. */
+INLINE void band_product(const double *matrix, int d, int first, const int height, const double *r,
+                         const int step, const double *offset, vd z[BAND][2])
 {
     const double *rows = matrix + first * d;
-    UNROLL for (int j = 0; j < height; j++) z[j][0] = z[j][1] = splat(0);
+    UNROLL for (int j = 0; j < height; j++)
+        z[j][0] = z[j][1] = splat(offset ? -offset[first + j] : 0);
     for (int k = 0; k <= first; k++)
         UNROLL for (int j = 0; j < height; j++) {
-            z[j][0] += rows[j * d + k] * r[2 * k];
-            z[j][1] += rows[j * d + k] * r[2 * k + 1];
+            z[j][0] += rows[j * d + k] * load(r + k * step);
+            z[j][1] += rows[j * d + k] * load(r + k * step + LANES);
         }
     UNROLL for (int top = 0; top < height; top++) {
         const int k = first + 1 + top;
         if (top < height - 1 || k < d)
             UNROLL for (int j = top; j < height; j++) {
-                z[j][0] += rows[j * d + k] * r[2 * k];
-                z[j][1] += rows[j * d + k] * r[2 * k + 1];
+                z[j][0] += rows[j * d + k] * load(r + k * step);
+                z[j][1] += rows[j * d + k] * load(r + k * step + LANES);
             }
     }
 }
 
-/* Run USE(first, height) on each band of matrix (y - centre), which is then in z. */
-#define EACH_BAND(matrix, y, d, centre, USE)                                                   \
-    vd r[2 * MNIG_MAX_DIM], z[BAND][2];                                                        \
-    for (int j = 0; j < d; j++) {                                                              \
-        r[2 * j] = load(y + j * MNIG_STRIDE) - centre[j];                                      \
-        r[2 * j + 1] = load(y + j * MNIG_STRIDE + LANES) - centre[j];                          \
-    }                                                                                          \
+/* Run USE(first, height) on each band of that product, which is then in z. */
+#define EACH_BAND(matrix, d, r, step, offset, USE)                                             \
+    vd z[BAND][2];                                                                             \
     UNROLL for (int height = 1; height < BAND; height++)                                       \
         if (d % BAND == height) {                                                              \
-            band_product(matrix, d, 0, height, r, z);                                          \
+            band_product(matrix, d, 0, height, r, step, offset, z);                            \
             USE(0, height)                                                                     \
         }                                                                                      \
     for (int first = d % BAND; first < d; first += BAND) {                                     \
-        band_product(matrix, d, first, BAND, r, z);                                            \
+        band_product(matrix, d, first, BAND, r, step, offset, z);                              \
         USE(first, BAND)                                                                       \
     }
+
+INLINE const double *centre_wide(const double *y, int d, const double *centre, vd *r)
+{
+    for (int j = 0; j < d; j++) {
+        r[2 * j] = load(y + j * MNIG_STRIDE) - centre[j];
+        r[2 * j + 1] = load(y + j * MNIG_STRIDE + LANES) - centre[j];
+    }
+    return (const double *)r;
+}
 
 static void whiten_wide_pair(const double *y, int d, const double *offset, const double *lower,
                              double *out)
 {
+    vd room[2 * MNIG_MAX_DIM];
+    const double *r = centre_wide(y, d, offset, room);
 #define USE(first, height)                                                                     \
     UNROLL for (int j = 0; j < height; j++) {                                                  \
         store(out + (first + j) * MNIG_STRIDE, z[j][0]);                                       \
         store(out + (first + j) * MNIG_STRIDE + LANES, z[j][1]);                               \
     }
-    EACH_BAND(lower, y, d, offset, USE)
+    EACH_BAND(lower, d, r, 2 * LANES, NULL, USE)
 #undef USE
 }
 
@@ -132,8 +141,8 @@ INLINE void project_narrow(const double *y, const int d, int n, const mnig_densi
     }
 }
 
-static void project_wide_pair(const double *y, int d, const mnig_density *f, double *along,
-                              double *across2)
+static void project_wide_pair(const double *r, int d, int step, const double *rows,
+                              const double *offset, mnig_terms *t, int i)
 {
     vd last[2] = {splat(0), splat(0)}, sum[2] = {splat(0), splat(0)};
 #define USE(first, height)                                                                     \
@@ -142,25 +151,22 @@ static void project_wide_pair(const double *y, int d, const mnig_density *f, dou
             sum[k] += last[k] * last[k];                                                       \
             last[k] = z[j][k];                                                                 \
         }
-    EACH_BAND(f->rows, y, d, f->mu, USE)
+    EACH_BAND(rows, d, r, step, offset, USE)
 #undef USE
     UNROLL for (int k = 0; k < 2; k++) {
-        store(along + k * LANES, last[k]);
-        store(across2 + k * LANES, sum[k]);
+        store(t->ALONG + i + k * LANES, last[k]);
+        store(t->ACROSS2 + i + k * LANES, sum[k]);
     }
 }
 
-static void project(const mnig_tile *tile, const mnig_density *f, int count, mnig_terms *t)
+static void project_carefully(const mnig_tile *tile, const mnig_density *f, mnig_terms *t)
 {
-    const int d = tile->d, n = tile->n, strip = d > MNIG_NARROW ? STRIP : MNIG_TILE;
-    for (int start = 0; start < n; start += strip)
-        for (int g = 0; g < count; g++) {
-#define CALL(D) project_narrow(tile->y, D, n, f + g, t + g)
-            FOR_DIMENSION(d, CALL,
-                for (int i = start; i < start + strip && i < padded(n); i += 2 * LANES)
-                    project_wide_pair(tile->y + i, d, f + g, t[g].ALONG + i, t[g].ACROSS2 + i))
+    const int d = tile->d, n = tile->n;
+    vd room[2 * MNIG_MAX_DIM];
+#define CALL(D) project_narrow(tile->y, D, n, f, t)
+    FOR_DIMENSION(d, CALL, EACH_PAIR(i, n) project_wide_pair(
+        centre_wide(tile->y + i, d, f->mu, room), d, 2 * LANES, f->rows, NULL, t, i))
 #undef CALL
-        }
 }
 
 INLINE void project_lean_pair(const double *v, int d, const double *lean, const int skew,
@@ -179,8 +185,9 @@ INLINE void project_lean_pair(const double *v, int d, const double *lean, const 
     }
 }
 
-/* In d steps a component, for diagonal or shared roots. Only the sum along^2 + across2 is exact. */
-static void project_lean(const mnig_tile *tile, const mnig_density *f, int count, mnig_terms *t)
+/* For the quick route. Diagonal and shared roots take d steps a component, and then only the sum
+ * along^2 + across2 is exact. */
+static void project_quickly(const mnig_tile *tile, const mnig_density *f, int count, mnig_terms *t)
 {
     const int d = tile->d, n = tile->n;
     const double *v = f->form == MNIG_SHARED ? tile->scratch : tile->y;
@@ -188,7 +195,9 @@ static void project_lean(const mnig_tile *tile, const mnig_density *f, int count
     for (int start = 0; start < n; start += STRIP)
         for (int g = 0; g < count; g++)
             for (int i = start; i < start + STRIP && i < padded(n); i += 2 * LANES)
-                if (f[g].skew > 0)
+                if (f->form == MNIG_GENERAL)
+                    project_wide_pair(v + i, d, MNIG_STRIDE, f[g].rows, f[g].lean, t + g, i);
+                else if (f[g].skew > 0)
                     project_lean_pair(v + i, d, f[g].lean, 1, t[g].ALONG + i, t[g].ACROSS2 + i);
                 else
                     project_lean_pair(v + i, d, f[g].lean, 0, t[g].ALONG + i, t[g].ACROSS2 + i);

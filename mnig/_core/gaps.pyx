@@ -35,7 +35,10 @@ cdef class Gaps:
             self.values[a] = u * f.beta[self.columns[a]] - dot(row, r, d)
             for b in range(a + 1):
                 self.factor[a * k + b] = row[self.columns[b]]
-        cholesky(self.factor, k)
+        if k == 1:  # as most rows have
+            self.factor[0] = sqrt(self.factor[0])
+        else:
+            cholesky(self.factor, k)
         solve(self.factor, self.values, k)
 
     cdef void draw(

@@ -8,6 +8,7 @@ cdef extern from "kernels.h" nogil:
         STRIDE "MNIG_STRIDE"
         MAX_LANES "MNIG_MAX_LANES"
         MAX_DIM "MNIG_MAX_DIM"
+        NARROW "MNIG_NARROW"
         ALIGN "MNIG_ALIGN"
         GENERAL "MNIG_GENERAL"
         DIAGONAL "MNIG_DIAGONAL"
@@ -36,7 +37,7 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct Density "mnig_density":
         const double *mu
         const double *rows
-        double delta, gamma, skew, alpha2, tie, log_scale, log_front
+        double delta, gamma, skew, alpha2, tie, log_scale, log_front, reach
         const double *piles
         int form
         const double *root

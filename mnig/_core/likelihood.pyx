@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport M_PI, log, sqrt
+from libc.math cimport M_PI, fabs, log, sqrt
 from libc.string cimport memcmp, memcpy, memset
 
 from mnig._core.axes cimport Axes
@@ -10,6 +10,7 @@ from mnig._core.kernels cimport (
     DIAGONAL,
     GENERAL,
     MAX_DIM,
+    NARROW,
     SHARED,
     STRIDE,
     Arena,
@@ -80,11 +81,13 @@ cdef class Densities:
             multiply(rows, part.b, skew, d)
             f.form, f.root, f.lean = form, part.root, rows + d * d
             if form != GENERAL:
-                prepare_lean(d, form, part, part_of(state, d, 0).mu, skew, rows + d * d)
+                f.reach = prepare_lean(d, form, part, part_of(state, d, 0).mu, skew, rows + d * d)
             if self.incomplete or self.axes.piled:
                 prepare_axes(self, part, skew, f, rows + d * d + 3 * d)
             for j in range(d - 1):  # turn the skew onto the last axis
                 skew[j + 1] = rotate(rows + j * d, rows + (j + 1) * d, skew[j], skew[j + 1], j + 2)
+            if form == GENERAL and d > NARROW:
+                f.reach = prepare_offsets(d, rows, part.mu, rows + d * d)
             f.skew = skew[d - 1]
             f.alpha2 = f.gamma * f.gamma + f.skew * f.skew
             f.log_scale = f.log_front + 0.5 * (d + 1) * log(f.alpha2 / (2 * M_PI))
@@ -136,11 +139,11 @@ cdef int form_of(const double *state, int d, int count) noexcept nogil:
     return DIAGONAL if diagonal else SHARED if shared else GENERAL
 
 
-cdef void prepare_lean(
+cdef double prepare_lean(
     int d, int form, Part part, const double *first_mu, const double *skew, double *lean
 ) noexcept nogil:
     cdef double[MAX_DIM] offset
-    cdef double length = sqrt(dot(skew, skew, d))
+    cdef double length = sqrt(dot(skew, skew, d)), reach = 0
     cdef int j
     for j in range(d):
         offset[j] = part.mu[j] - (first_mu[j] if form == SHARED else 0)
@@ -148,6 +151,22 @@ cdef void prepare_lean(
     for j in range(d):
         lean[3 * j] = 1 if form == SHARED else part.root[j * d + j]
         lean[3 * j + 1], lean[3 * j + 2] = offset[j], skew[j] / length if length > 0 else 0
+        reach += fabs(offset[j])
+    return reach
+
+
+cdef double prepare_offsets(
+    int d, const double *rows, const double *mu, double *out
+) noexcept nogil:
+    cdef double reach = 0, total, size
+    cdef int j, k
+    for j in range(d):
+        total = size = 0
+        for k in range(min(j + 2, d)):
+            total += rows[j * d + k] * mu[k]
+            size += fabs(rows[j * d + k] * mu[k])
+        out[j], reach = total, reach + size
+    return reach
 
 
 cdef void prepare_axes(

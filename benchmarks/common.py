@@ -1,7 +1,9 @@
 """What the benchmarks share: generated data, bare chains, timing and tables."""
 
+import re
 import time
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,6 +59,12 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[flo
     start = time.perf_counter()
     result = function(*args, **options)
     return time.perf_counter() - start, result
+
+
+def megabytes(field: str) -> float:
+    """Not from getrusage, whose peak a new process inherits from its parent."""
+    (kilobytes,) = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
+    return int(kilobytes) * 1024 / 1e6
 
 
 def gaussian_search(X: np.ndarray, counts: Iterable[int], seed: int) -> Any:

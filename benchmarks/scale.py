@@ -5,19 +5,17 @@ python benchmarks/scale.py [PART ...]
 
 import argparse
 import os
-import re
 import signal
 import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 
 import mnig
-from common import BareChain, gaussian_search, one_thread, print_table, separated, timed
+from common import BareChain, gaussian_search, megabytes, one_thread, print_table, separated, timed
 from mnig._sampling.engine import Engine
 
 MODEL = separated(4, 3)
@@ -65,18 +63,12 @@ def threads() -> None:
     )
 
 
-def _megabytes(field: str) -> float:
-    """Not from getrusage, whose peak a new process inherits from its parent."""
-    (kilobytes,) = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
-    return int(kilobytes) * 1024 / 1e6
-
-
 def _extra_megabytes(draws: int) -> float:
     warnings.simplefilter("ignore")
     X = rows(10**7)[0]
-    before = _megabytes("VmRSS")
+    before = megabytes("VmRSS")
     assert len(mnig.fit(X, 3, draws=draws, max_draws=draws, rng=0).labels) == len(X)
-    return _megabytes("VmHWM") - before
+    return megabytes("VmHWM") - before
 
 
 def memory() -> None:
@@ -108,9 +100,9 @@ def _wide_job(method: str) -> tuple[float, float, float, int]:
     for start in range(0, len(X), 20_000):
         X[start : start + 20_000], truth[start : start + 20_000] = model.rvs(20_000, rng=start)
     run(method, (X[:500], truth[:500]), 0)  # imports and compilation
-    before = _megabytes("VmRSS")
+    before = megabytes("VmRSS")
     seconds, (labels,) = timed(METHODS[method], X, 0, 20)
-    extra = _megabytes("VmHWM") - before
+    extra = megabytes("VmHWM") - before
     return seconds, extra, mnig.adjusted_rand_index(labels, truth), labels.max() + 1
 
 

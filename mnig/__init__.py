@@ -19,6 +19,7 @@ from mnig._api.clusters import Clusters
 from mnig._api.fit import fit
 from mnig._api.loading import load
 from mnig._api.populations import Populations
+from mnig._api.reading import read
 from mnig._api.result import Fit
 from mnig._base.checks import ConvergenceWarning, DataWarning
 from mnig._model.distributions import MNIG, Mixture
@@ -43,6 +44,7 @@ __all__ = [
     "fit",
     "load",
     "random",
+    "read",
 ]
 
 

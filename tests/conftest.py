@@ -43,3 +43,9 @@ def faithful():
 def faithful_fit(faithful):
     """Shared between tests, so they must not extend it."""
     return mnig.fit(faithful, range(1, 4), rng=0)
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

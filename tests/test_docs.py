@@ -12,17 +12,13 @@ import pytest
 import mnig
 from mnig._cli.commands import main
 
+pytestmark = pytest.mark.usefixtures("scratch")
 ROOT = Path(__file__).parents[1]
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?"
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def numbers_of(found, shown):

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import mnig
 from mnig._base.checks import MAX_COMPONENTS
+from mnig._io.tables.dialect import delimiter_named
 from mnig._model.criteria import CRITERIA
 from mnig._model.families import SEVERAL, STRUCTURES
 
@@ -57,10 +58,12 @@ def _skew(text: str) -> bool | str:
 
 
 def _delimiter(text: str) -> str:
-    text = {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
-    if len(text) != 1 or text in '"\r\n':
-        raise argparse.ArgumentTypeError(f"expected one character, tab or space, not {text!r}")
-    return text
+    try:
+        return delimiter_named(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected one character, tab or space, not {text!r}"
+        ) from None
 
 
 def _prior(text: str) -> mnig.Prior:
@@ -77,15 +80,18 @@ def _prior(text: str) -> mnig.Prior:
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="delimited text, .xlsx, .parquet, .npy or .fcs"
+        "file",
+        metavar="FILE",
+        help="text, .xlsx, .parquet, .feather, .npy, .npz or .fcs; - to pipe",
     )
     add = parser.add_argument_group("reading").add_argument
     add("--columns", metavar="A,B", help="names or positions from 1 (default: the numeric ones)")
+    add("--exclude", metavar="A,B", action="append", help="columns to leave out")
     add("--delimiter", type=_delimiter, help="a character, tab or space (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: detected)")
     add("--encoding", help="such as cp1250 (default: detected)")
     add("--header-line", type=_whole, metavar="N", help="0 for no header (default: detected)")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, an archive's member, an FCS data set")
 
 
 def _add_clusters(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +113,8 @@ def _add_clusters(parser: argparse.ArgumentParser) -> None:
     )
     add = group.add_argument
     add("--truth", metavar="COLUMN", help="known groups, to score the clusters by ARI")
-    add("--output", metavar="OUT.csv", help="write the rows with their clusters and probabilities")
+    add("--output", metavar="OUT.csv", help="rows with their clusters: .csv, .tsv, .gz or .parquet")
+    add("--labels-only", action="store_true", help="write only the clusters and probabilities")
     add("--plot", metavar="FIG.png", help="draw the clusters")
 
 

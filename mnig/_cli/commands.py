@@ -6,11 +6,10 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,9 @@ import mnig
 from mnig._base.checks import Array, positive, require
 from mnig._cli import arguments
 from mnig._cli.choosing import Chosen, choose
-from mnig._io import reading, writing
-from mnig._io.files import replacing, require_writable
-from mnig._io.sheet import Sheet
+from mnig._cli.picture import draw
+from mnig._io.files import require_writable
+from mnig._io.tables import writing
 
 Result = tuple[list[str], dict[str, Any]]  # paragraphs for a person, and the same for a script
 
@@ -36,8 +35,9 @@ def _check_paths(args: Namespace) -> None:
             raise ValueError(f"{other} is the same file as {one}, {a}. Give it another name.")
     for name in paths.keys() & outputs.keys():
         require_writable(paths[name])
-    if Path(args.output or "").suffix.lower() in (".xlsx", ".xls", ".parquet", ".npy", ".fcs"):
-        raise ValueError(f"--output writes CSV, but is named {args.output}. End it in .csv.")
+    writing.format_of(args.output)
+    if vars(args).get("labels_only") and not args.output and args.command != "predict":
+        raise ValueError("--labels-only needs --output.")
     if args.plot:
         kinds = require("matplotlib.figure", "plot").Figure().canvas.get_supported_filetypes()
         if Path(args.plot).suffix[1:].lower() not in kinds:
@@ -90,17 +90,6 @@ def _records(table: Any) -> list[dict[str, Any]]:
     return json.loads(table.to_json(orient="records", double_precision=15))
 
 
-@contextmanager
-def _output(args: Namespace, sheet: Sheet) -> Iterator[IO[str]]:
-    if not args.output:
-        yield sys.stdout
-        return
-    with replacing(args.output) as file:
-        encoding = "utf-8-sig" if writing.needs_mark(sheet) else "utf-8"
-        yield (text := io.TextIOWrapper(file, encoding, newline=""))
-        text.detach()
-
-
 def _quietly_fit(X: Any, **options: Any) -> mnig.Fit:
     with warnings.catch_warnings():  # the report repeats them
         warnings.simplefilter("ignore", mnig.ConvergenceWarning)
@@ -109,13 +98,13 @@ def _quietly_fit(X: Any, **options: Any) -> mnig.Fit:
 
 def _assign(args: Namespace, fit: Any, clusters: Any, chosen: Chosen) -> Result:
     """Label the rows, and write what was asked for."""
-    sheet, X = chosen.sheet, chosen.X
+    X = chosen.X
     to_screen = args.command == "predict" and not (args.output or args.json)
     if args.output or to_screen:
         probabilities = clusters.predict_proba(X)
         labels: Array = probabilities.argmax(axis=1)
-        with _output(args, sheet) as file:
-            writing.write_table(file, sheet, chosen.complete, probabilities)
+        sheet = None if args.labels_only else chosen.sheet
+        writing.write_table(args.output, sheet, chosen.complete, probabilities)
     else:
         labels = clusters.predict(X) if args.command == "predict" else clusters.labels
 
@@ -128,17 +117,13 @@ def _assign(args: Namespace, fit: Any, clusters: Any, chosen: Chosen) -> Result:
     if chosen.truth is not None:
         truth, present = chosen.truth
         data["ari"] = mnig.adjusted_rand_index(labels[present], truth[present])
-        lines.append(f"Adjusted Rand index with {args.truth}: {data['ari']:.3f}")
+        data["scored"] = int(present.sum())
+        some = f", on the {present.sum():,} rows of {len(X):,} that have one" * (not present.all())
+        lines.append(f"Adjusted Rand index with {args.truth}: {data['ari']:.3f}{some}")
     if args.plot:
-        fit = clusters if isinstance(clusters, mnig.Clusters) else fit
-        figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
-        if X.shape[1] <= 2:
-            mnig.plot.contour(fit, X, labels=labels, ax=figure.subplots())
-        else:
-            figure.set_size_inches(2 + 1.8 * min(X.shape[1], 8), 1.2 + 1.8 * min(X.shape[1], 8))
-            mnig.plot.pairs(fit, X, labels=labels, fig=figure)
-        with replacing(args.plot) as picture:
-            figure.savefig(picture, format=Path(args.plot).suffix[1:].lower(), dpi=150)
+        lines += draw(
+            args.plot, clusters if isinstance(clusters, mnig.Clusters) else fit, X, labels
+        )
     return ["\n".join(lines)], data
 
 
@@ -148,7 +133,7 @@ def _new(args: Namespace) -> list[Result]:
         raise ValueError("--merge must be at least 1.")
     cofactor = None if args.arcsinh is None else positive("--arcsinh", args.arcsinh)
     _check_paths(args)
-    chosen = choose(reading.read(args), args, None, cofactor)
+    chosen = choose(args, None, cofactor)
     if not args.json:
         print(chosen.describe()[0][0], end="\n\n", flush=True)
     fit: Any
@@ -160,7 +145,7 @@ def _new(args: Namespace) -> list[Result]:
         missing = "model" if args.missing == "keep" else "raise"
         fit = _quietly_fit(chosen.X, init=chosen.init, missing=missing, **options)
         fit.metadata["merge"] = args.merge
-    fit.metadata.update(arcsinh=cofactor, header=chosen.sheet.header is not None)
+    fit.metadata.update(chosen.metadata(), arcsinh=cofactor)
     if args.save:
         fit.save(args.save)
     clusters = _clusters(fit, args)
@@ -174,7 +159,7 @@ def _new(args: Namespace) -> list[Result]:
 def _predict(args: Namespace) -> list[Result]:
     _check_paths(args)
     fit = mnig.load(args.fit)
-    chosen = choose(reading.read(args), args, fit, fit.metadata.get("arcsinh"))
+    chosen = choose(args, fit, fit.metadata.get("arcsinh"))
     fit._study.missing |= args.missing == "keep"
     return [chosen.describe(), _assign(args, fit, _clusters(fit, args), chosen)]
 
@@ -189,15 +174,14 @@ def _impute(args: Namespace) -> list[Result]:
     if isinstance(fit, mnig.Clusters):
         raise ValueError(f"{args.fit} is from `mnig cluster`. Imputing needs one from `mnig fit`.")
     cofactor = fit.metadata.get("arcsinh") if fit else None
-    chosen = choose(reading.read(args), args, fit, cofactor)
+    chosen = choose(args, fit, cofactor)
     results = [chosen.describe()]
     if fit is None:
         fit = _quietly_fit(chosen.X, n_components=args.n_components, missing="model", rng=args.rng)
         results.append(([str(fit)], {}))
     copies = fit.impute(chosen.X.to_numpy(), args.draws, rng=args.rng).reshape(-1, *chosen.X.shape)
-    with _output(args, chosen.sheet) as file:
-        values = cofactor * np.sinh(copies) if cofactor else copies
-        writing.write_filled(file, chosen.sheet, chosen.used, values, args.draws is not None)
+    values = cofactor * np.sinh(copies) if cofactor else copies
+    writing.write_filled(args.output, chosen.sheet, chosen.used, values, args.draws is not None)
     return results
 
 

@@ -13,7 +13,6 @@ from helpers import short_fit
 from mnig._cli import arguments
 from mnig._cli.choosing import choose
 from mnig._cli.commands import main
-from mnig._io import reading
 
 AIS = mnig.datasets.ais()
 TABLE = pd.DataFrame({"sex": AIS.labels, "BMI": AIS.X[:, 0], "Größe": AIS.X[:, 1]})
@@ -44,7 +43,7 @@ def read(content, *flags):
         with open("data", "wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
     args = arguments.parser().parse_args(["fit", "data", *flags])
-    return choose(reading.read(args), args, None, args.arcsinh)
+    return choose(args, None, args.arcsinh)
 
 
 def with_line(number, text):
@@ -149,7 +148,7 @@ def test_binary_formats(kind):
             flowio.create_fcs(file, events, ["FL1-A", "FL2-A", "Time"], ["CD3", "CD19", ""])
     np.testing.assert_allclose(read(None).X, AIS.X, rtol=1e-7)
     if kind == "fcs":
-        found = read(None, "--columns", "cd19", "--arcsinh", "5").X["FL2-A"]
+        found = read(None, "--columns", "cd19", "--arcsinh", "5").X["CD19"]
         np.testing.assert_allclose(found, np.arcsinh(AIS.X[:, 1] / 5), rtol=1e-6)
 
 

@@ -13,11 +13,19 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "."
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}([{grouping} '\u2019\xa0\u202f])\d{{3}}(?:\1\d{{3}})*|\d+"
     number = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+\u2212]?(?:{number})(?:[eE][-+]?\d+)?", re.ASCII)
+    return re.compile(rf"[-+\u2212]?(?:{number})(?:[eE][-+]?\d+)?(?:[ \xa0\u202f]?%)?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = re.compile(r"[-+0-9.eE]*")
+
+
+def is_code(cells: Sequence[str]) -> bool:
+    """Whether digits are not a quantity: padded with zeros to one length, or too many for one."""
+    if not cells or not all(cell.isascii() and cell.isdecimal() for cell in cells):
+        return False
+    lengths = set(map(len, cells))
+    return min(lengths) > 15 or (len(lengths) == 1 < min(lengths) and min(cells)[0] == "0")
 
 
 def is_missing(cell: str) -> bool:
@@ -28,7 +36,8 @@ def parse(cell: str, decimal: str) -> float | None:
     match = _PATTERNS[decimal].fullmatch(cell)
     if match is None:
         return None
-    digits = cell.replace(match[1], "") if match[1] else cell
+    digits = cell.rstrip("% \xa0\u202f")
+    digits = digits.replace(match[1], "") if match[1] else digits
     return float(digits.replace(",", ".").replace("\u2212", "-"))
 
 

@@ -1,0 +1,1 @@
+"""Users' tables: reading files, choosing their columns, and writing them out with results."""

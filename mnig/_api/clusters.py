@@ -69,7 +69,7 @@ class Clusters(Assigner):
 
     @property
     def agreement(self) -> float:
-        """The mean adjusted Rand index of the chains, one a family, with these clusters."""
+        """The mean adjusted Rand index of the chains with these clusters."""
         return float(self._tree.consensus.agreement(self._owners).mean())
 
     @property

@@ -95,9 +95,10 @@ def cluster_report(tree: Tree, owners: Array, sizes: Array) -> str:
             if k != count and share >= PLAUSIBLE
         ]
         lines += textwrap.wrap(
-            f"{len(agreement)} chains, each of another family, agree with these clusters to an "
-            f"adjusted Rand index of {agreement.mean():.2f} (lowest {agreement.min():.2f}). "
-            f"{support.get(count, 0):.0%} of their votes are for {count} clusters"
+            f"{len(agreement)} chains of {len({key[1:] for key in consensus.keys})} families agree "
+            f"with these clusters to an adjusted Rand index of {agreement.mean():.2f} (lowest "
+            f"{agreement.min():.2f}). {support.get(count, 0):.0%} of their votes are for "
+            f"{count} clusters"
             + (f"; also plausible: {', '.join(others)}." if others else "."),
             WIDTH,
         )

@@ -1,4 +1,4 @@
-"""The mixtures whose consensus `mnig.cluster` takes: one short chain for each of several families.
+"""The mixtures whose consensus `mnig.cluster` takes: short chains of several families.
 
 Effort goes to the partition. With few rows each family finds its own count by BIC. With many, BIC
 would only ever ask for more, so one pilot finds a count that gives every mode enough components.
@@ -180,13 +180,14 @@ class Panel:
         self._judge_all(list(proposals))
 
     def members(self, least: int) -> list[Member]:
-        """Each family's best by BIC, of those with at least `least` components."""
+        """Each family's best two by BIC, of those with at least `least` components. The second
+        carries the doubt about the count."""
         if self.n > MANY_ROWS:
             self.follow_pilot(least)
         else:
             self.climb(least)
         found = [self.tried(family, least) for family in self.families]
-        return [min(own, key=lambda member: member.bic) for own in found if own]
+        return [m for own in found for m in sorted(own, key=lambda member: member.bic)[:2]]
 
     def fine(self, count: int) -> Member | None:
         """A member with about this many components, whatever its BIC."""

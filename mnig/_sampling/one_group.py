@@ -18,7 +18,7 @@ from mnig._sampling.members import MANY_ROWS, Panel
 from mnig._sampling.problem import Problem
 
 OVERLAP = 0.85  # the share of ICL's charge for doubtful labels; at 1, even boxes are one group
-SLACK = 0.1  # log-likelihood a row that free margins gain over any mixture's, without being right
+SLACK = 0.1 / 3  # log-likelihood a cell that free margins gain over a mixture, without being right
 ROWS, COUNTS = 600, 4  # for the comparison
 
 
@@ -81,7 +81,8 @@ def several_groups(panel: Panel, members: list[Member]) -> bool:
         small = _small_panel(panel, sample.take(sample.spread_rows(ROWS)).values)  # type: ignore[assignment]
     if small is None or not _beats_one_component(small):
         return False
-    if min(member.bic for member in small.tried()) < _copula_bic(small) + 2 * SLACK * small.n:
+    slack = 2 * SLACK * small.n * max(3, sample.d)
+    if min(member.bic for member in small.tried()) < _copula_bic(small) + slack:
         return True
     # The margins are odd, and may be all that the mixture models. Look again without them.
     gaps = np.isnan(small.problem.sample.block.values)

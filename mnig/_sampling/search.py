@@ -28,7 +28,7 @@ from mnig._sampling.runs import advance, new_stream
 from mnig._sampling.starts import birth, merges, split, state_from
 
 FINAL = 120  # sweeps that decide among the best starts
-RECENT = 20  # states that a start keeps
+RECENT = 20  # states that a start keeps, from the last three quarters of its last round
 MERGES = 4
 DIFFERENT = 0.05  # two starts are in different modes if they surely disagree on this share
 SURE = 0.95
@@ -55,7 +55,7 @@ class Start:
     labels: Array
     log_density: Array
     chance: Array  # the probability of each label
-    states: Array  # its last
+    states: Array
 
 
 def _moved(a: Array, b: Array, count: int) -> Array:
@@ -105,7 +105,7 @@ class Search:
             shares.argmax(axis=1),
             log_density,
             shares.max(axis=1),
-            run.states[-RECENT:].copy(),
+            run.states[:: -max(1, 3 * sweeps // (4 * RECENT))][:RECENT].copy(),
         )
 
     def _race(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mnig._io.tables import numbers
-from mnig._io.tables.options import Options
+from mnig._io.tables.options import Options, listed
 from mnig._io.tables.sheet import Sheet
 
 Row = tuple[int, list[str]]  # a line number and its stripped cells
@@ -115,7 +115,7 @@ def _locate(path: str, unit: str, rows: list[Row], body: _Body) -> tuple[int | N
     ]
     if words or _counts_up(body.in_numeric(cells), body) or _stands_apart(cells, body):
         raise ValueError(
-            f"{path}, {unit} {line} could be a header or data: {', '.join(cells)[:80]}. {advice}"
+            f"{path}, {unit} {line} could be a header or data: {listed(cells)[:80]}. {advice}"
         )
     return None, start
 

@@ -50,7 +50,7 @@ class Options:
 
 def listed(names: Sequence[str], most: int = 40) -> str:
     rest = [f"and {len(names) - most:,} more"] * (len(names) > most)
-    return ", ".join([*(name[:120] for name in names[:most]), *rest])
+    return ", ".join([*(" ".join(name[:120].split()) for name in names[:most]), *rest])
 
 
 @contextmanager

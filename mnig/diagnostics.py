@@ -7,8 +7,8 @@ A quantity that never varies has R-hat 1 and as many effective draws as draws.
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import fft, special
 
 from mnig._base.checks import Array, finite
 from mnig._core.series import integrated_times, normal_scores, spectrum_at_zero
@@ -85,9 +85,9 @@ def rhat(draws: ArrayLike) -> Any:
 
 def _autocovariance(x: Array) -> Array:
     n = x.shape[-1]
-    length = fft.next_fast_len(2 * n, real=True)
-    spectrum = fft.rfft(x - x.mean(axis=-1, keepdims=True), length)
-    return fft.irfft(spectrum.real**2 + spectrum.imag**2, length)[..., :n] / n
+    length = scipy.fft.next_fast_len(2 * n, real=True)
+    spectrum = scipy.fft.rfft(x - x.mean(axis=-1, keepdims=True), length)
+    return scipy.fft.irfft(spectrum.real**2 + spectrum.imag**2, length)[..., :n] / n
 
 
 def ess(draws: ArrayLike) -> Any:
@@ -129,8 +129,10 @@ def _cramer_von_mises_tail(statistic: float) -> float:
         return float(statistic == 0)
     k = np.arange(30)
     u = (4 * k + 1) ** 2 / (16 * statistic)
-    weight = special.gamma(k + 0.5) * np.sqrt(4 * k + 1) / special.gamma(k + 1)
-    total = (weight * np.exp(-u) * special.kv(0.25, u)).sum() / (np.pi**1.5 * np.sqrt(statistic))
+    weight = scipy.special.gamma(k + 0.5) * np.sqrt(4 * k + 1) / scipy.special.gamma(k + 1)
+    total = (weight * np.exp(-u) * scipy.special.kv(0.25, u)).sum() / (
+        np.pi**1.5 * np.sqrt(statistic)
+    )
     return max(0.0, 1 - float(total))
 
 

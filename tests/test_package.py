@@ -11,7 +11,15 @@ import mnig
 def test_start_up_imports_no_extra():
     code = "import sys, mnig; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert not loaded & {"pandas", "tqdm", "matplotlib", "sklearn", "arviz", "dask"}
+    assert not loaded & {
+        "pandas",
+        "tqdm",
+        "matplotlib",
+        "sklearn",
+        "arviz",
+        "dask",
+        "scipy.special",
+    }
 
 
 def test_an_unbuilt_folder_says_how_to_build(tmp_path):

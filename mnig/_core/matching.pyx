@@ -1,7 +1,7 @@
 """Matching the components of states to those of a pivot."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from libc.math cimport log, log1p
 from libc.string cimport memset
@@ -77,6 +77,6 @@ def match(draws, model, int d, int count):
             clash |= order[s, best] >= 0
             order[s, best] = g
         if clash:
-            for g, k in enumerate(linear_sum_assignment(np.asarray(cost))[1]):
+            for g, k in enumerate(scipy.optimize.linear_sum_assignment(np.asarray(cost))[1]):
                 order[s, k] = g
     return np.asarray(order)

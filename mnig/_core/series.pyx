@@ -1,7 +1,7 @@
 """The loops of mnig.diagnostics. Draws have the axes (quantity, chain, draw)."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from libc.math cimport INFINITY, log
 
@@ -11,7 +11,7 @@ def normal_scores(x):
     cdef const double[:, :] flat = x.reshape(len(x), -1)
     cdef Py_ssize_t size = flat.shape[1], q, first, last, k
     cdef const Py_ssize_t[:, :] order = np.argsort(flat, axis=1)
-    cdef double[::1] quantiles = ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
+    cdef double[::1] quantiles = scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
     cdef double[:, ::1] scores = np.empty((len(x), size))
     with nogil:
         for q in range(flat.shape[0]):

@@ -1,7 +1,7 @@
 """How fits of format version 1 merge, so that they still give the populations that they gave."""
 
 import numpy as np
-from scipy.special import entr
+import scipy
 
 from mnig._base.checks import Array
 from mnig._model.distributions import Mixture
@@ -28,7 +28,7 @@ def merge_by_overlap(model: Mixture, n_clusters: int | None) -> tuple[Groups, fl
     while True:
         rates, joined = confusion(model, shares, groups), shares @ membership(groups)
         path.append((groups, float(rates.max())))
-        entropy.append(model.weights @ entr(joined).sum(axis=2).mean(axis=1))
+        entropy.append(model.weights @ scipy.special.entr(joined).sum(axis=2).mean(axis=1))
         if len(groups) == 1:
             break
         # Of clusters that are never confused, the nearer pair still shares more probability.

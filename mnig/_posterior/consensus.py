@@ -11,7 +11,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from mnig._base.checks import Array
 from mnig._model.predict import Ensemble, Predictor, joined
@@ -102,7 +102,7 @@ def link(
     if shares is not None:
         winners = _Winners(shares)
         centres = (shares + 1e-100).T @ points / (shares + 1e-100).sum(axis=0)[:, None]
-        distance = cdist(centres, centres)
+        distance = scipy.spatial.distance.cdist(centres, centres)
         close -= NEARNESS * distance / (distance.max() or 1)
     np.fill_diagonal(close, -np.inf)
     pairs, heights = np.empty((len(sizes) - 1, 2), np.intp), np.empty(len(sizes) - 1)

@@ -98,8 +98,7 @@ def cluster_report(tree: Tree, owners: Array, sizes: Array) -> str:
             f"{len(agreement)} chains of {len({key[1:] for key in consensus.keys})} families agree "
             f"with these clusters to an adjusted Rand index of {agreement.mean():.2f} (lowest "
             f"{agreement.min():.2f}). {support.get(count, 0):.0%} of their votes are for "
-            f"{count} clusters"
-            + (f"; also plausible: {', '.join(others)}." if others else "."),
+            f"{count} clusters" + (f"; also plausible: {', '.join(others)}." if others else "."),
             WIDTH,
         )
     for note in cluster_notes(tree, owners):

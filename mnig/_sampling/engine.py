@@ -4,6 +4,7 @@ Everything that samples goes through `Engine.call` as a pure function of arrays.
 it the same wherever it runs, and lets a checkpoint be a record of finished calls.
 """
 
+import importlib
 import sys
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -40,6 +41,9 @@ class Engine(Threads):
         self._done = 0
 
     def __enter__(self) -> Self:
+        # SciPy loads its parts on first use, which keeps start-up short; threads must not race to.
+        for part in ("optimize", "spatial.distance"):
+            importlib.import_module(f"scipy.{part}")
         if isinstance(self._executor, ProcessPoolExecutor):
             # A worker forked from one of our threads would try to join itself as it exits.
             self._executor.submit(int)

@@ -5,8 +5,7 @@ otherwise a mixture must beat every model of a single group.
 """
 
 import numpy as np
-from scipy.optimize import isotonic_regression
-from scipy.special import ndtri
+import scipy
 
 from mnig._base.checks import Array
 from mnig._data.block import Block
@@ -36,7 +35,9 @@ def _unimodal_loglik(x: Array) -> float:
     for mode in range(1, len(counts) + 1):
         sides = [(slice(mode), True), (slice(mode, None), False)][: 1 + (mode < len(counts))]
         fits = [
-            isotonic_regression((counts / widths)[s], weights=widths[s], increasing=up).x
+            scipy.optimize.isotonic_regression(
+                (counts / widths)[s], weights=widths[s], increasing=up
+            ).x
             for s, up in sides
         ]
         best = max(best, counts @ np.log(np.concatenate(fits) / len(x) + 1e-300))
@@ -44,7 +45,7 @@ def _unimodal_loglik(x: Array) -> float:
 
 
 def _scores(points: Array) -> Array:
-    return ndtri((points.argsort(axis=0).argsort(axis=0) + 1) / (len(points) + 1))
+    return scipy.special.ndtri((points.argsort(axis=0).argsort(axis=0) + 1) / (len(points) + 1))
 
 
 def _copula_bic(panel: Panel) -> float:

@@ -12,7 +12,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from mnig._base.checks import NUMERICAL, Array
 from mnig._core.kmeans import kmeans
@@ -61,7 +61,7 @@ class Start:
 def _moved(a: Array, b: Array, count: int) -> Array:
     """Mark the rows whose labels differ under the best matching of two partitions."""
     table = np.bincount(a * count + b, minlength=count * count).reshape(count, count)
-    return linear_sum_assignment(table, maximize=True)[1][a] != b
+    return scipy.optimize.linear_sum_assignment(table, maximize=True)[1][a] != b
 
 
 class Search:

@@ -1,7 +1,7 @@
 """Partitions of the sample to start chains from. The label -1 leaves a row out."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 from mnig._base.checks import Array
 from mnig._core.matrices import invert_lower, moments
@@ -14,7 +14,7 @@ def birth(points: Array, labels: Array, log_density: Array, new: int) -> Array:
     n, d = points.shape
     size = min(max(d + 2, 8), max(n // 4, 1))
     worst = np.argsort(log_density)[: int(np.clip(n // 20, 3 * size, max(600, 3 * size)))]
-    distance = cdist(points[worst], points[worst])
+    distance = scipy.spatial.distance.cdist(points[worst], points[worst])
     knots = np.argpartition(distance, size - 1, axis=1)[:, :size]
     radius = np.take_along_axis(distance, knots, axis=1).max(axis=1)
     surprise = -d * np.log(radius + 1e-3) - np.median(log_density[worst][knots], axis=1)

@@ -78,6 +78,15 @@ def test_cells_are_written_as_they_came(run, saved, either_writer, options):
     assert (out["cluster"] == "").tolist() == [True] + [False] * 59
 
 
+def test_ragged_rows_and_long_numbers_stay_in_their_columns(run, saved):
+    Path("in").write_text(XY.assign(g=GROUP).to_csv(index=False).replace(",a", "", 1) + "9,9,b,\n")
+    run("predict", saved, "in", "--output", "o.csv")
+    assert pd.read_csv("o.csv")["probability_1"].notna().all()
+    XY.assign(code=pd.array([2**60 + 1, *[None] * 59])).to_parquet("in")
+    run("predict", saved, "in", "--output", "o.csv")
+    assert pd.read_csv("o.csv", dtype=str)["code"][0] == str(2**60 + 1)
+
+
 def test_labels_only(run, saved, either_writer):
     TABLE.to_csv("in")
     run("predict", saved, "in", "--output", "o.csv", "--labels-only")

@@ -84,10 +84,13 @@ def _is_number(kind: Any) -> bool:
 
 
 def _arrow_column(column: Any) -> Any:
-    if not _is_number(column.type):
-        return list(map(as_cell, column.to_pylist()))
-    values = column.to_numpy()
-    return values if values.dtype.kind in "iuf" else values.astype(float)
+    if _is_number(column.type):
+        values = column.to_numpy()
+        values = values if values.dtype.kind in "iuf" else values.astype(float)
+        # Whole numbers with nulls become floats, which would change long ones.
+        if not ("int" in str(column.type) and column.null_count and (abs(values) > 2**53).any()):
+            return values
+    return list(map(as_cell, column.to_pylist()))
 
 
 def _arrow_table(path: str, file: IO[bytes] | None, options: Options) -> Any:

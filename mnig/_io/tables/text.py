@@ -206,7 +206,7 @@ class TextFile:
         )
         return (
             len(lines) == count
-            and text.count(own) == count * (self.layout.width - 1)
+            and {line.count(own) for line in text.split("\n")[:-1]} == {self.layout.width - 1}
             and len(self.layout.kept) == self.layout.width
             and (own == delimiter or not (delimiter in text or '"' in text))
             and not padded

@@ -12,6 +12,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -30,6 +31,15 @@ _MISSING = sorted(
     {f(word) for word in numbers.MISSING for f in (str, str.upper, str.title)} | {"NaN"}
 )
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+@cache
+def _default_is_rough() -> bool:
+    """Whether pandas' quick conversion can be inexact, as before version 3.1."""
+    import pandas as pd
+
+    text = "0.00000000000000000123"
+    return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] != float(text))
 
 
 class _Lines:
@@ -116,9 +126,9 @@ class TextFile:
             skip_blank_lines=False,
             skipinitialspace=True,
             decimal=self.decimal,
-            float_precision="round_trip" if self.exact else None,
             low_memory=False,
             engine="c",
+            **({"float_precision": "round_trip"} if self.exact and _default_is_rough() else {}),
         )
         return [column.to_numpy()[1:] for _, column in frame.items()]
 

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import random
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -64,7 +65,7 @@ def delimiter_of(lines: list[str]) -> str:
             return False, 0
         width, count = Counter(map(len, rows)).most_common(1)[0]
         filled = [cell for cells in rows for cell in cells if cell]
-        filled = filled[:: 1 + len(filled) // 20_000]
+        filled = random.Random(0).sample(filled, min(len(filled), 500))
         share = sum(map(numbers.is_number, filled)) / len(filled)
         # A tab or semicolon that splits the rows evenly is no accident; a comma may be decimal.
         sure = delimiter in "\t;" and width > 1 and count > 0.7 * len(rows) and share > 0.02

@@ -49,7 +49,7 @@ class _Body:
 
     def comment(self, cells: list[str]) -> list[str] | None:
         """A comment's cells without its mark. A name can begin with # too, or be one."""
-        if len(cells) == self.width and self.is_data(cells):
+        if cells[0][:1] != "#" or (len(cells) == self.width and self.is_data(cells)):
             return None
         if cells[0].startswith("# "):
             return [cells[0][2:].strip(), *cells[1:]]

@@ -42,7 +42,7 @@ def parse(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
+    return bool(_PATTERNS["."].fullmatch(cell) or _PATTERNS[","].fullmatch(cell))
 
 
 def probe(cells: Sequence[str]) -> list[str]:
@@ -58,7 +58,7 @@ def mostly_numbers(cells: Sequence[str]) -> bool:
 
 def decimal_shown(cells: Sequence[str]) -> str | None:
     """The decimal mark under which more of the cells are numbers, if there is one."""
-    point, comma = (sum(bool(_PATTERNS[mark].fullmatch(c)) for c in cells) for mark in ".,")
+    point, comma = (sum(map(bool, map(_PATTERNS[mark].fullmatch, cells))) for mark in ".,")
     return None if point == comma else "." if point > comma else ","
 
 

@@ -13,7 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from functools import cache
-from itertools import chain, islice
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -26,7 +26,7 @@ from mnig._io.tables.options import MAX_LINE, Options
 from mnig._io.tables.sheet import Sheet
 
 PIECE = MAX_LINE  # characters, and the rest of the last line
-EXACT_PIECES = 4  # with more, pandas' quick conversion is used, which can miss the last digit
+EXACT_BYTES = 2**21  # with more, pandas' quick conversion is used, which can miss the last digit
 _MISSING = sorted(
     {f(word) for word in numbers.MISSING for f in (str, str.upper, str.title)} | {"NaN"}
 )
@@ -42,8 +42,18 @@ def _default_is_rough() -> bool:
     return bool(pd.read_csv(io.StringIO(text), header=None).iloc[0, 0] != float(text))
 
 
+class _Texts(io.TextIOBase):
+    """A file for pandas. It takes 32 bytes of workspace for each that it is handed at once."""
+
+    def __init__(self, texts: list[str]) -> None:
+        self.texts = (text[k : k + 2**15] for text in texts for k in range(0, len(text), 2**15))
+
+    def read(self, _: int | None = -1, /) -> str:
+        return next(self.texts, "")
+
+
 class _Lines:
-    """A file's text from its start. `line` is the number of the next line."""
+    """A file's text from its start. What was last read began at line `first`; `line` is next."""
 
     def __init__(self, path: str, file: IO[bytes], encoding: str) -> None:
         file.seek(0)
@@ -68,7 +78,7 @@ class _Lines:
                 ".npy, .npz and .fcs."
             )
         text += "\n" * (text[-1:] not in "\n")
-        self.line += text.count("\n")
+        self.first, self.line = self.line, self.line + text.count("\n")
         if len(text) - text.rfind("\n", 0, -1) - 2 > MAX_LINE:
             raise ValueError(
                 f"{self.path}, line {self.line - 1} is longer than {MAX_LINE:,} characters, "
@@ -80,15 +90,14 @@ class _Lines:
 class TextFile:
     def __init__(self, path: str, file: IO[bytes], encoding: str, options: Options) -> None:
         self.path, self.file, self.encoding = path, file, encoding
+        file.seek(0)
+        small = len(file.read(EXACT_BYTES)) < EXACT_BYTES
         with self._lines() as lines:
             start = list(io.StringIO(lines.read(PIECE // 2)))
             declared = re.fullmatch(r'"?sep=([^"])"?\n', "".join(start[:1]))  # as Excel reads it
             start[:1] = ["\n"] if declared else start[:1]
             self.delimiter = options.delimiter or (declared[1] if declared else delimiter_of(start))
             head = head_of(path, rows_of(chain(start, lines), self.delimiter, 1, path), options)
-            self.exact = (
-                len(list(islice(iter(lambda: lines.read(PIECE), ""), EXACT_PIECES))) < EXACT_PIECES
-            )
         self.layout = Layout(path, "line", head, options)
 
         # The columns that pandas cannot be left to convert are read as text.
@@ -106,7 +115,9 @@ class TextFile:
             or marks.get(j) not in (None, self.decimal)
         }
         # The quick conversion also counts leading zeros among its 17 digits.
-        self.exact |= any(re.search(r"[.,]0{5}\d{12}", c) for j in numeric for c in probes[j])
+        self.exact = small or any(
+            re.search(r"[.,]0{5}\d{12}", " ".join(probes[j])) for j in numeric
+        )
 
     def _lines(self) -> _Lines:
         return _Lines(self.path, self.file, self.encoding)
@@ -117,7 +128,7 @@ class TextFile:
 
         width = self.layout.width
         frame = pd.read_csv(
-            io.BytesIO((delimiter.join("0" * (width + 1)) + "\n" + text).encode(errors="replace")),
+            _Texts([delimiter.join("0" * (width + 1)) + "\n", text]),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
             dtype=dict.fromkeys(as_text, object),
@@ -133,7 +144,7 @@ class TextFile:
         return [column.to_numpy()[1:] for _, column in frame.items()]
 
     def _quickly(
-        self, text: str, first: int, as_text: set[int]
+        self, text: str, span: range, as_text: set[int]
     ) -> tuple[list[Array], Array] | None:
         """A piece's columns and line numbers, if it has one row on each line."""
         if ("#" in text and re.search(r'(?m)^[ \t"]*#', text)) or not self.delimiter.isascii():
@@ -142,7 +153,7 @@ class TextFile:
             *columns, overflow = self._parse(text, self.delimiter, as_text)
         except ValueError:
             return None
-        if len(overflow) != text.count("\n") or (overflow == overflow).any():
+        if len(overflow) != len(span) or (overflow == overflow).any():
             return None
         blank = np.arange(len(overflow))
         for column in sorted(columns, key=lambda column: column.dtype == object):
@@ -154,12 +165,12 @@ class TextFile:
         kept = np.ones(len(overflow), bool)
         lines = text.split("\n") if blank.size else []
         kept[[i for i in blank if not lines[i].replace(self.delimiter, "").strip(' \t"')]] = False
-        return [c[kept] if blank.size else c for c in columns], first + np.flatnonzero(kept)
+        return [c[kept] if blank.size else c for c in columns], span.start + np.flatnonzero(kept)
 
     def _piece(self, text: str, rest: _Lines, as_text: set[int]) -> tuple[list[Array], Array]:
         """The columns and line numbers of what was just read; `rest` finishes an open cell."""
-        first = rest.line - text.count("\n")
-        if found := self._quickly(text, first, as_text):
+        first = rest.first
+        if found := self._quickly(text, range(first, rest.line), as_text):
             return found
         own, tidy, lines = io.StringIO(text), io.StringIO(), []
         writer = csv.writer(tidy, delimiter="\t", quoting=csv.QUOTE_ALL, lineterminator="\n")

@@ -22,6 +22,7 @@ LINES = LONG.to_csv(index=False).splitlines()
 @pytest.fixture(params=[10**6, 700])
 def pieces(request, monkeypatch):
     monkeypatch.setattr("mnig._io.tables.text.PIECE", request.param)
+    monkeypatch.setattr("mnig._io.tables.text.EXACT_BYTES", request.param)
 
 
 def inserted(line, text):

@@ -11,7 +11,7 @@ import numpy as np
 
 from mnig._base.checks import MAX_COMPONENTS, NUMERICAL, Array
 from mnig._core.kmeans import kmeans
-from mnig._model.criteria import from_estimate
+from mnig._model.criteria import CONTENDER, from_estimate
 from mnig._model.families import FAMILIES
 from mnig._model.imputing import imputed
 from mnig._model.predict import Predictor
@@ -180,14 +180,14 @@ class Panel:
         self._judge_all(list(proposals))
 
     def members(self, least: int) -> list[Member]:
-        """Each family's best two by BIC, of those with at least `least` components. The second
-        carries the doubt about the count."""
+        """Each family's best by BIC, of those with at least `least` components; and its second
+        best if that is a contender, to carry the doubt about the count."""
         if self.n > MANY_ROWS:
             self.follow_pilot(least)
         else:
             self.climb(least)
-        found = [self.tried(family, least) for family in self.families]
-        return [m for own in found for m in sorted(own, key=lambda member: member.bic)[:2]]
+        ranked = [sorted(self.tried(f, least), key=lambda m: m.bic) for f in self.families]
+        return [m for own in ranked for m in own[:2] if m.bic < own[0].bic + CONTENDER]
 
     def fine(self, count: int) -> Member | None:
         """A member with about this many components, whatever its BIC."""

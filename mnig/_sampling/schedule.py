@@ -14,7 +14,7 @@ import numpy as np
 
 from mnig._base.checks import NUMERICAL, Array
 from mnig._data.table import Table
-from mnig._model.criteria import NEAR_TIE
+from mnig._model.criteria import CONTENDER, NEAR_TIE
 from mnig._model.target import Key, Target
 from mnig._posterior.candidates import Study
 from mnig._posterior.draws import MIN_ESS, Chain, Posterior
@@ -27,7 +27,6 @@ from mnig._sampling.search import Search
 from mnig._sampling.warmup import share_caution, warm_up
 
 MIN_DRAWS = 8
-CONTENDER = 10.0  # candidates this close to the best criterion get the thorough run
 RIVAL_SHARE = 4  # near ties are extended too, to max_draws over this
 FUTILE = 4
 DRAW_BYTES = 2**27  # the default max_draws keeps a candidate's states within this

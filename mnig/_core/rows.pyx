@@ -33,9 +33,11 @@ cdef void read_column(
 
 
 cdef void pad(double *columns, int width, int count) noexcept nogil:
+    """Repeat the first row, but not into slot TILE: lists of rows are padded with that, so a NaN
+    left there would reach the sums of a later tile."""
     cdef int i, j
     for j in range(width):
-        for i in range(count, count + PAD):
+        for i in range(count, min(count + PAD, TILE)):
             columns[j * STRIDE + i] = columns[j * STRIDE]
 
 

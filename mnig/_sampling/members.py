@@ -11,7 +11,7 @@ import numpy as np
 
 from mnig._base.checks import MAX_COMPONENTS, NUMERICAL, Array
 from mnig._core.kmeans import kmeans
-from mnig._model.criteria import CONTENDER, from_estimate
+from mnig._model.criteria import from_estimate
 from mnig._model.families import FAMILIES
 from mnig._model.imputing import imputed
 from mnig._model.predict import Predictor
@@ -181,13 +181,13 @@ class Panel:
 
     def members(self, least: int) -> list[Member]:
         """Each family's best by BIC, of those with at least `least` components; and its second
-        best if that is a contender, to carry the doubt about the count."""
+        best if that has a neighbouring count, to carry the doubt about it."""
         if self.n > MANY_ROWS:
             self.follow_pilot(least)
         else:
             self.climb(least)
         ranked = [sorted(self.tried(f, least), key=lambda m: m.bic) for f in self.families]
-        return [m for own in ranked for m in own[:2] if m.bic < own[0].bic + CONTENDER]
+        return [m for own in ranked for m in own[:2] if abs(m.key[0] - own[0].key[0]) <= 1]
 
     def fine(self, count: int) -> Member | None:
         """A member with about this many components, whatever its BIC."""

@@ -80,6 +80,13 @@ def test_each_value_finds_its_pile(count, each_kernel):
     np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 
+@pytest.mark.parametrize("lacking", [245, 256])
+def test_a_tile_full_of_gaps_leaves_nothing_behind(lacking, each_kernel):
+    target, theta, x = setting(3, 400, 0)
+    x[:lacking, 1] = np.nan
+    assert np.isfinite(bare.row_pass(x, target).sums(bare.pack(theta), Mode.DRAW, 0)).all()
+
+
 def test_the_references_margins_are_the_oracles():
     target, theta, x = setting(4, 12, 0.4)
     part = [field[0] for field in in_data_units(theta, target.frame)[1:6]]

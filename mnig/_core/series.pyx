@@ -11,7 +11,8 @@ def normal_scores(x):
     cdef const double[:, :] flat = x.reshape(len(x), -1)
     cdef Py_ssize_t size = flat.shape[1], q, first, last, k
     cdef const Py_ssize_t[:, :] order = np.argsort(flat, axis=1)
-    cdef double[::1] quantiles = scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25))
+    shares = (np.arange(2 * size - 1) / 2 + 0.625) / (size + 0.25)
+    cdef double[::1] quantiles = scipy.special.ndtri(shares)
     cdef double[:, ::1] scores = np.empty((len(x), size))
     with nogil:
         for q in range(flat.shape[0]):

@@ -29,6 +29,7 @@ from mnig._posterior.tree import Tree
 def _named_mixture(prefix: str, predictor: Predictor) -> dict[str, Array]:
     d = len(predictor.frame.origin)
     own = named_frame(predictor.frame) | named_states("draws", predictor.states, d)
+    own |= {} if predictor.members is None else {"conversion": predictor.members}
     return {f"{prefix}/{name}": array for name, array in own.items()}
 
 
@@ -47,10 +48,7 @@ def pack(tree: Tree, cut: Ensemble) -> Contents:
     for k, (part, votes, counts) in enumerate(
         zip(ensemble.parts, consensus.votes, consensus.counts, strict=True)
     ):
-        arrays |= _named_mixture(str(k), part) | {
-            f"{k}/conversion": part.members,
-            f"{k}/counts": counts,
-        }
+        arrays |= _named_mixture(str(k), part) | {f"{k}/counts": counts}
         arrays |= {f"{k}/votes": votes.owners, f"{k}/vote_weights": votes.weights}
     if ensemble.fine is not None:
         arrays |= _named_mixture("fine", ensemble.fine) | {"fine/parents": ensemble.parents}
@@ -108,9 +106,10 @@ def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Tree, int]
     if "fine/parents" in top:
         parents = top.get("fine/parents", (None,), "iu")
         demand(-1 <= parents.min() <= parents.max() < width, "fine/parents")
-        ensemble = replace(
-            ensemble, fine=_mixture(Folder(arrays, "fine/"), d, len(parents)), parents=parents
-        )
+        own, count = Folder(arrays, "fine/"), len(parents)
+        doubt = own.get("conversion", (count, count)) if "conversion" in own else None
+        demand(doubt is None or doubt.min() >= 0, "fine/conversion")
+        ensemble = replace(ensemble, fine=_mixture(own, d, count, doubt), parents=parents)
     demand(ensemble.n_clusters == leaves, "sizes")
 
     consensus = Consensus(

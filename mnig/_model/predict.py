@@ -147,4 +147,6 @@ class Ensemble(Grouping):
         leaves = self.parts[0].probabilities(rows)
         for part in self.parts[1:]:
             leaves += part.probabilities(rows)
-        return leaves if self.fine is None else self.divided(leaves, self.fine.shares(rows))
+        if self.fine is None:
+            return leaves
+        return self.divided(leaves, self.fine.probabilities(rows))

@@ -248,8 +248,11 @@ def combine(
         parents = np.where(
             table.max(axis=1) >= 2 * least_rows(len(shares)), table.argmax(axis=1), -1
         )
-        ensemble = replace(ensemble, fine=fine.predictor, parents=parents)
-        shares = ensemble.divided(shares, fine.shares)
+        # No vote made these divisions, so half of a part's probability goes to all the parts alike.
+        siblings = parents[:, None] == parents
+        doubt = (np.eye(len(parents)) + siblings / siblings.sum(axis=0)) / 2
+        ensemble = replace(ensemble, fine=replace(fine.predictor, members=doubt), parents=parents)
+        shares = ensemble.divided(shares, joined(fine.shares, doubt))
     leaves = shares.argmax(axis=1)
     counts = [
         # A leaf that wins no row still has its probability to place it by.

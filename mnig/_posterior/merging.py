@@ -37,6 +37,11 @@ class Joins(NamedTuple):
         """How many groups are surely apart."""
         return 1 + int((self.sure < height).sum())
 
+    def apart(self, height: float = SHALLOW) -> int:
+        """How many groups there are at the first valley that is surely this low. Unlike `modes`, it
+        does not need the valleys between their unions, which can hide each other's."""
+        return len(self.pairs) + 1 - int(np.cumprod(self.sure >= height).sum())
+
     def owners(self, left: int) -> Array:
         """Each component's group, when that many are left."""
         owners = np.arange(len(self.pairs) + 1)

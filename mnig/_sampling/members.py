@@ -136,10 +136,18 @@ class Panel:
         while True:
             self.fit([key := Key(count, *PILOT)])
             pilot = self.trials.get(key, pilot)
-            modes = pilot.member.path.modes() if pilot else 0
+            modes = pilot.member.path.apart() if pilot else 0
             if count >= min(modes + SPARE, self.most):
                 return pilot
             count = min(max(modes + SPARE + 2, 2 * modes * (modes > count - 3)), self.most)
+
+    def _trimmed(self, pilot: Trial, least: int) -> Trial:
+        """Without spare components that the rows cannot fill: noise would part those by valleys."""
+        path = pilot.member.path
+        key = Key(max(path.apart(VALLEY), self.n // ROWS_EACH, least), *PILOT)
+        if key < pilot.member.key:
+            self.fit([key], [path.owners(key.n_components)[pilot.start.labels]])
+        return self.trials.get(min(key, pilot.member.key), pilot)
 
     def _with_rare(self, pilot: Trial) -> Trial:
         """Add components, one by one, while each finds a population that stands apart."""
@@ -156,14 +164,17 @@ class Panel:
         return pilot
 
     def follow_pilot(self, least: int) -> None:
-        """Fit every family with the pilot's count, each from k-means within the pilot's modes."""
+        """Fit every family with the pilot's count. Each starts from the pilot's small modes, which
+        k-means would miss, and from its own k-means of the rest, so that few errors are shared."""
         pilot = self._pilot(least)
         if pilot is None:
             return
-        pilot = self._with_rare(pilot)
+        pilot = self._with_rare(self._trimmed(pilot, least))
         count, path = pilot.member.key[0], pilot.member.path
         self.trials = {pilot.member.key: pilot}
         owners = path.owners(path.left())
+        large = np.bincount(owners)[owners] > 2
+        owners = np.unique(np.where(large, -1, owners), return_inverse=True)[1]
         modes, rng = owners[pilot.start.labels], np.random.default_rng(self.search.entropy)
         proposals = {}
         for family in self.families:

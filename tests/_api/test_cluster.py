@@ -75,10 +75,12 @@ def test_a_curved_population_is_one_cluster_of_several_components():
     assert ari(mnig.cluster(X, rng=0).labels, np.arange(1800) >= 1500) > 0.99
 
 
-@pytest.mark.parametrize("shape, size", [((3, 4), 50), ((6, 5), 100)])
-def test_there_is_no_cap_of_nine(shape, size):
+@pytest.mark.parametrize(
+    "shape, size, seed", [((3, 4), 50, 0), *(((6, 5), 100, seed) for seed in range(3))]
+)
+def test_there_is_no_cap_of_nine(shape, size, seed):
     X, truth = blobs(10 * np.indices(shape).reshape(2, -1).T, size)
-    found = mnig.cluster(X, rng=0)
+    found = mnig.cluster(X, rng=seed)
     assert (found.n_clusters, ari(found.labels, truth)) == (np.prod(shape), 1)
 
 
@@ -125,7 +127,7 @@ def test_probabilities_carry_the_doubt_about_the_partition():
     X, _ = blobs([[0, 0], [12, 0], [0, 40]], 150)
     found = mnig.cluster(X, rng=0)
     assert np.median(found.probabilities.max(axis=1)) > 0.99
-    assert found.cut(6).probabilities.max(axis=1).mean() < 0.95
+    assert found.cut(6).probabilities.max(axis=1).mean() < 0.85
     assert found.cut(6).summary()["stability"].min() < 0.6
     assert found.cut(6).agreement < found.agreement
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -47,7 +47,17 @@ class Threads:
         futures = [self._tasks.submit(function, *task) for task in zip(*items, strict=True)]
         self._futures = futures
         self._show()
-        return [self.wait(future, self._show) for future in futures]
+        try:  # waking for each task would keep taking the GIL from the others
+            while wait(futures, POLL_SECONDS, FIRST_EXCEPTION).not_done:
+                for future in futures:
+                    if future.done():
+                        future.result()
+                self._show()
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+        return [future.result() for future in futures]
 
     @property
     def has_idle_threads(self) -> bool:

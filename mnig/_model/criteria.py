@@ -6,7 +6,6 @@ from mnig._base.checks import Array
 
 CRITERIA = ("bic", "aic", "icl", "dic", "waic")
 NEAR_TIE = 6.0  # less than "strong" evidence on the scale of Kass and Raftery (1995)
-CONTENDER = 10.0  # and less than "very strong"
 
 
 def from_estimate(loglik: float, k: int, n: int) -> dict[str, float]:

@@ -8,7 +8,7 @@ hierarchy. Its leaves are the finest clusters that the members can predict.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -86,20 +86,19 @@ class _Winners:
         self.best = np.maximum(self.best, self.shares[a])
 
 
-def link(
-    counts: list[Array], votes: list[Votes], shares: Array | None = None, points: Any = None
-) -> Joins:
+def link(counts: list[Array], votes: list[Votes], rows: tuple[Array, Array] | None = None) -> Joins:
     """Average linkage of groups of rows, given each member's (component, group) counts.
 
-    With the rows' `shares` of the groups, no step leaves a group without rows, and the centres of
-    the `points` order the groups that no vote joins.
+    `rows` are their shares of the groups, and their places. With them no step leaves a group without
+    rows, and the centres order the groups that no vote joins.
     """
     sizes = counts[0].sum(axis=0).astype(float)
     close = np.zeros((len(sizes), len(sizes)))
     for table, own in zip(counts, votes, strict=True):
         together = np.tensordot(own.weights, own.owners[:, :, None] == own.owners[:, None], 1)
         close += (table / sizes).T @ together @ (table / sizes)
-    if shares is not None:
+    if rows is not None:
+        shares, points = rows
         winners = _Winners(shares)
         centres = (shares + 1e-100).T @ points / (shares + 1e-100).sum(axis=0)[:, None]
         distance = scipy.spatial.distance.cdist(centres, centres)
@@ -109,7 +108,7 @@ def link(
     for step in range(len(pairs)):
         a, b = sorted(divmod(int(close.argmax()), len(sizes)))
         heights[step] = close[a, b]
-        if shares is not None:
+        if rows is not None:
             for weak in winners.starved(a, b)[:1]:
                 a, b = sorted((weak, int(close[weak].argmax())))
             winners.join(a, b)
@@ -261,5 +260,5 @@ def combine(
         for m in members
     ]
     keys, bics = [m.key for m in members], np.array([m.bic for m in members])
-    path = link(counts, votes, shares, points)
+    path = link(counts, votes, (shares, points))
     return Consensus(ensemble, keys, bics, votes, counts, path), shares

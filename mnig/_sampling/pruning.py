@@ -10,26 +10,32 @@ from mnig._model.target import Key
 
 
 class Pruning:
-    def __init__(self, keys: list[Key]) -> None:
-        self.keys = keys
+    def __init__(self, keys: list[Key], criterion: str) -> None:
+        self.keys, self.criterion = keys, criterion
         self.families = list(dict.fromkeys(key[1:] for key in keys))
         self.ranges: dict[Key, tuple[float, float]] = {}  # where the criterion will fall
 
     def _range(self, key: Key) -> tuple[float, float]:
         return self.ranges.get(key, (np.inf, np.inf))
 
+    @property
+    def _best(self) -> float:
+        """The winner's criterion is no worse than this."""
+        return min(self._range(key)[1] for key in self.keys)
+
     def lost(self, key: Key) -> bool:
         """Whether its best start so far is surely behind another candidate's."""
-        best = min(self._range(other)[1] for other in self.keys)
-        return key in self.ranges and best < self._range(key)[0] < np.inf
+        return key in self.ranges and self._best < self._range(key)[0] < np.inf
 
     def beyond(self, key: Key) -> bool:
         """Whether it has lost and so has one component fewer: no better start will help."""
         return self.lost(key) and self.lost(key.plus(-1))
 
+    def hopeful(self, keys: list[Key]) -> list[Key]:
+        return [key for key in keys if not self.beyond(key)]
+
     def _hopeless(self, key: Key) -> bool:
-        best = min(self._range(other)[1] for other in self.keys)
-        return len(self.families) > 1 and self._range(key)[0] > best
+        return len(self.families) > 1 and self._range(key)[0] > self._best
 
     def _fading(self, key: Key) -> bool:
         """Whether a family grew worse at each of its last two counts, and is far behind."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from mnig._base.checks import NUMERICAL, Array
 from mnig._data.table import Table
-from mnig._model.criteria import CONTENDER, NEAR_TIE
+from mnig._model.criteria import NEAR_TIE
 from mnig._model.target import Key, Target
 from mnig._posterior.candidates import Study
 from mnig._posterior.draws import MIN_ESS, Chain, Posterior
@@ -24,11 +24,13 @@ from mnig._sampling.gather import Work, sample
 from mnig._sampling.problem import Problem
 from mnig._sampling.runs import each_chain, new_stream
 from mnig._sampling.search import Search
-from mnig._sampling.warmup import share_caution, warm_up
+from mnig._sampling.warmup import follow, share_caution, warm_up
 
 MIN_DRAWS = 8
+CONTENDER = 10.0  # less than "very strong" evidence behind the best
 RIVAL_SHARE = 4  # near ties are extended too, to max_draws over this
-FUTILE = 4
+FUTILE = 4  # chains that would need this many times their budget are not worth extending
+ROW_DRAWS = 150_000  # a chain's first draws times the rows: few rows leave more doubt to average
 DRAW_BYTES = 2**27  # the default max_draws keeps a candidate's states within this
 CHAINS = 2  # the first name of the chains' random streams
 
@@ -52,7 +54,7 @@ class Plan(NamedTuple):
     levels: list[Table]
     warmup: int
     tune: bool  # whether to bring in the Hamiltonian move
-    pilots: int  # chains that warm up; the others go on from the first
+    pilots: int  # chains that warm up in full; the others go on from the first, or take its move
     seconds: float  # to spend on a chain's draws,
     least: int  # within these numbers of them
     most: int
@@ -70,13 +72,10 @@ class Schedule:
         self.searching = isinstance(options.init, str) and options.init == "search"
         self.search = Search(engine, problem, entropy)
         self.stages: dict[Key, Stage] = {}
-        self.losers: set[Key] = set()  # those that the search found surely behind
 
     def run(self, keys: list[Key]) -> None:
         starts = self._start(keys)
-        self._enter(
-            Stage.LOST, {key: starts.pop(key) for key in list(starts) if key in self.losers}
-        )
+        self._enter(Stage.LOST, {key: starts.pop(key) for key in self.stages if key in starts})
         self._enter(Stage.SCREENED if len(starts) > 1 else Stage.REFINED, starts)
         while self.study.candidates:
             close = self.study.within(CONTENDER)
@@ -107,10 +106,11 @@ class Schedule:
         if self.searching:
             self.engine.stage("searching for starts")
             standing = search.explore(keys, self.study.criterion)
-            pruned, self.losers = standing.pruned(), set(filter(standing.lost, keys))
+            pruned = standing.pruned()
+            self.stages = dict.fromkeys(filter(standing.lost, keys), Stage.LOST)
             self.study.skipped.update(dict.fromkeys(pruned, "pruned"))
             keys = [key for key in keys if key not in pruned]
-            search.decide([key for key in keys if key not in self.losers])
+            search.decide([key for key in keys if key not in self.stages])
             self._fail({k: "no start stayed finite" for k in keys if not search.found.get(k)})
             keys = [key for key in keys if search.found.get(key)]
             self.study.cautions.update({key: search.rival(key) for key in keys})
@@ -154,7 +154,7 @@ class Schedule:
         levels, chains = self.problem.levels, self.options.chains
         large = len(levels) > 1
         if stage is Stage.LOST:
-            return Plan(levels, 20, False, 1 if large else chains, 0.004, MIN_DRAWS, 150)
+            return Plan(levels, 10, False, 1, 0.0005, MIN_DRAWS, 150)
         if stage is Stage.SCREENED:
             # A short run on many rows can share one climb among chains that share a start.
             pilots = 1 if large and self.searching else chains
@@ -162,7 +162,17 @@ class Schedule:
         if len(levels) > 2:  # small clusters need more rows to shape the move
             levels = levels[1:]
         if self.options.sampler == "auto":
-            return Plan(levels, 140 if large else 200, True, chains, 0.2, 80, 500)
+            shared = self.searching and not large  # the search has warmed their start already
+            most = int(np.clip(ROW_DRAWS / self.study.n, 150, 500))
+            return Plan(
+                levels,
+                140 if large or shared else 200,
+                True,
+                1 if shared else chains,
+                0.2,
+                80,
+                most,
+            )
         return Plan(levels, 500, False, chains, 2, 80, 1000)
 
     def _enter(self, stage: Stage, starts: dict[Key, list[Chain]]) -> None:
@@ -181,10 +191,19 @@ class Schedule:
         pilots = {key: chains[: plan.pilots] for key, chains in starts.items()}
         warmed, failures = each_chain(self.engine, warm, pilots)
         self._fail(failures)
+
+        def join(key: Key, chain: Chain) -> Chain:
+            pilot, target = warmed[key][0], self.problem.target(key)
+            if plan.tune:
+                return follow(self.engine, plan.levels[0], target, chain, warmup, pilot)
+            return replace(pilot, stream=chain.stream)
+
+        others = {key: starts[key][plan.pilots :] for key in warmed}
+        joined, failures = each_chain(self.engine, join, others)
+        self._fail(failures)
         work = {}
-        for key, ready in warmed.items():
-            ready, target = share_caution(ready), self.problem.target(key)
-            ready += [replace(ready[0], stream=c.stream) for c in starts[key][plan.pilots :]]
+        for key, rest in joined.items():
+            ready, target = share_caution(warmed[key] + rest), self.problem.target(key)
             work[key] = target, ready, self.options.draws or self._draws(target, ready, plan)
         self._sample(work, append=False)
 

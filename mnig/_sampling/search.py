@@ -183,35 +183,36 @@ class Search:
         return sorted(g for g in around if 1 <= g <= self.problem.distinct)
 
     def _visit(
-        self, level: list[Key], propose: Callable[[Key], list[Array]], effort: Effort
+        self,
+        level: list[Key],
+        propose: Callable[..., list[Array]],
+        effort: Effort,
+        pruning: Pruning,
     ) -> None:
-        """Try new starts for the keys of one count, then let the families trade their best."""
+        """Try new starts for the keys of one count, let the families trade their best, and record
+        how they stand."""
         proposals = {}
         for key in level:
             with suppress(*NUMERICAL):
                 proposals[key] = propose(key)
         self.attempt(proposals, effort)
         self.attempt({key: self._sideways(key) for key in level}, effort)
+        pruning.ranges |= {k: self._bounds(k, pruning.criterion) for k in level if k in self.found}
 
     def explore(self, keys: list[Key], criterion: str) -> Pruning:
         """Find starts for the keys, and return how they stand. Past a count that has lost, a key
         must earn the thorough search in a quick one."""
-        pruning, counts = Pruning(keys), self._counts(keys)
-
-        def visit(level: list[Key], propose: Callable[[Key], list[Array]], effort: Effort) -> None:
-            self._visit(level, propose, effort)
-            pruning.ranges |= {k: self._bounds(k, criterion) for k in level if k in self.found}
-
+        pruning, counts, effort = Pruning(keys, criterion), self._counts(keys), self.effort
         for count in counts:
             level = pruning.going(count)
             if count > max(keys).n_components and all(pruning.beyond(k.plus(-1)) for k in level):
                 break
             doubted = [key for key in level if pruning.lost(key.plus(-1))]
-            visit(doubted, partial(self.upward, effort=QUICK), QUICK)
-            visit([key for key in level if not pruning.beyond(key)], self.upward, self.effort)
+            self._visit(doubted, partial(self.upward, effort=QUICK), QUICK, pruning)
+            self._visit(pruning.hopeful(level), self.upward, effort, pruning)
         for count in reversed(counts):
             level = [key for key in self.found if key.n_components == count]
-            visit([key for key in level if not pruning.beyond(key)], self._downward, self.effort)
+            self._visit(pruning.hopeful(level), self._downward, effort, pruning)
         return pruning
 
     def decide(self, keys: list[Key]) -> None:

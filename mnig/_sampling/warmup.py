@@ -21,6 +21,8 @@ USELESS_JUMP = 0.2  # below this in the median coordinate, it is dropped
 OCCASIONAL = 0.125
 SWEEP_TIME = 4  # the most time that sweeps get, as a multiple of the move's
 COSTLY = 0.03  # seconds for a curvature, from which the move is tuned more briefly
+# Past this many coordinates, the move pays only if each has enough rows to make it near Gaussian.
+FEW_COORDINATES, ROWS_EACH = 100, 20
 THINNING = 8.0  # sweeps a draw where the move does not pay
 
 
@@ -42,6 +44,8 @@ def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int
     """Fit the move to the posterior, then mix it with sweeps in the proportion that pays."""
     quarter = max(draws // 4, 4)
     run = advance(engine, table, target, chain, 4 * quarter)
+    if coordinates(target).size > max(FEW_COORDINATES, table.n / ROWS_EACH):
+        return replace(run.chain, sweeps=THINNING)
     gradient = pass_seconds(target, table.n, gradient=True)
     costly = gradient * target.n_parameters > COSTLY
     quarter = max(quarter // 2, 4) if costly else quarter
@@ -100,6 +104,15 @@ def warm_up(
     # Spread out from the mode, on all the rows.
     chain = _climb(engine, levels, target, chain)
     return advance(engine, levels[-1], target, chain, max(2, draws // 25), adapt=True).chain
+
+
+def follow(
+    engine: Engine, table: Table, target: Target, chain: Chain, draws: int, pilot: Chain
+) -> Chain:
+    """Warm up by sweeps, and then take over the move that another chain has tuned."""
+    chain = warm_up(engine, [table], target, chain, draws // 4, tune=False)
+    chain = replace(pilot, state=chain.state, stream=chain.stream)
+    return advance(engine, table, target, chain, draws // 20, adapt=True).chain
 
 
 def share_caution(chains: list[Chain]) -> list[Chain]:

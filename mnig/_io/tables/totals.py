@@ -60,6 +60,7 @@ def refuse_totals(sheet: Sheet, X: Array) -> None:
     if sheet.lines is None or n <= LEAST:
         return
     named = _named(sheet)
+    others = np.delete(X, named, axis=0) if named else X
     largest = np.fmax.reduce(np.abs(X[: min(n - LAST, 1000)]), axis=0)
     last = [i for i in range(n - LAST, n) if (np.abs(X[i]) > largest).any()]
     with np.errstate(all="ignore"):
@@ -67,7 +68,8 @@ def refuse_totals(sheet: Sheet, X: Array) -> None:
             above = [k for k in named if k < i]
             pools = [X[:i]]
             if named:  # all the other rows, and those since the last summary
-                pools += [np.delete(X, [*named, i], axis=0), X[max(above, default=-1) + 1 : i]]
+                rest = others if i in named else np.delete(others, i - len(above), axis=0)
+                pools += [rest, X[max(above, default=-1) + 1 : i]]
             summed = any(_is_sum(X[i], rows) for rows in pools)
             if summed or (i in named and any(_is_typical(X[i], rows) for rows in pools)):
                 what = "the sum" if summed else "a summary"

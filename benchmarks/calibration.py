@@ -23,8 +23,8 @@ from common import one_thread, print_table
 from mnig._core.likelihood import Densities
 from mnig._data.block import Block
 from mnig._data.table import LocalTable
+from mnig._data.tags import Tags
 from mnig._data.whitening import Frame
-from mnig._model.layout import Parts
 from mnig._model.target import Key, Target
 from mnig._posterior.draws import Chain
 from mnig._sampling.engine import Engine
@@ -54,13 +54,16 @@ CASES = [
     ("auto", "full", True, 2, {}, "kappa_mu learnt"),
     ("auto", "full", True, 3, {}, "30% missing"),
     ("gibbs", "tied", True, 2, {}, "widths and 30% missing"),
+    ("auto", "full", True, 1, {}, "weights"),
+    ("auto", "full", True, 2, {}, "a third known"),
+    ("auto", "full", True, 2, {}, "3 samples"),
     ("auto", "full", True, 2, {"a3": 0.5}),  # a wrong sampler, which must fail
 ]
 
 
 def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndarray:
-    """Ten scalars of each state that do not depend on how components are numbered."""
-    parts, rows = Parts.of(states, target.d), table.rows(target.frame)
+    """Scalars of each state that do not depend on how components are numbered."""
+    parts, rows = target.parts(states), table.rows(target.frame)
     each = [
         np.log(parts.delta * parts.gamma),
         np.log(parts.gamma),
@@ -71,6 +74,8 @@ def quantities(states: np.ndarray, table: LocalTable, target: Target) -> np.ndar
         parts.dispersion[..., 0, 0] / parts.size,
         parts.weights,
     ]
+    if target.samples:
+        each += [parts.shares[..., 0], np.log(parts.pull)]
     models = [
         Densities.of(target.frame, state[None], target.count, rows.incomplete) for state in states
     ]
@@ -86,14 +91,28 @@ def ranks(case: tuple[Any, ...], seed: int) -> np.ndarray:
     prior = mnig.Prior(kappa_mu=0.5, kappa_b=1, df=d + 3, scale=2, scale_df=d + 3, concentration=2)
     prior = replace(prior, kappa_mu=None) if "learnt" in cells else prior
     widths, theta = "widths" in cells, oracles.prior_draws(prior, key, d, 2, rng)
-    target = Target(key, bare.banded(d) if widths else Frame.plain(d), replace(prior, **error))
-    (truth, start), y = bare.pack(theta), oracles.data_draws(theta, ROWS, rng)[0]
+    tags, sample = Tags(), np.arange(ROWS, dtype=np.int16) % 3
+    if "known" in cells:
+        theta = oracles.tagged_draws(prior, key, d, 2, rng, [0, 1], 0)
+    elif "samples" in cells:
+        theta = oracles.tagged_draws(prior, key, d, 2, rng, [-1, -1], 3)
+        tags = Tags(samples=sample, sample_names=(0, 1, 2))
+    z = oracles.label_draws(theta, sample, rng)
+    (truth, start), y = bare.pack(theta), oracles.data_draws(theta, ROWS, rng, z=z)[0]
     if widths:  # by rejection, which can afford only a few rows
         theta, (y,) = oracles.recorded_draws(prior, key, d, 1, 8, rng, 0.3, bare.variances)
         (truth,) = bare.pack(theta)
     elif "missing" in cells:
         y[rng.random(y.shape) < 0.3] = np.nan
-    table = LocalTable(Block(y, incomplete="missing" in cells))
+    elif "known" in cells:
+        tags = Tags(known=np.where(sample, -1, z[0]).astype(np.int16), classes=(0, 1))
+    elif "weights" in cells:
+        tags = Tags(1 + (np.arange(8) < 2))
+        theta, (y,) = oracles.weighted_draws(prior, key, 1, tags.weights, rng)
+        (truth,) = bare.pack(theta)
+    frame = bare.banded(d) if widths else Frame.plain(d)
+    target = Target(key, frame, replace(prior, **error), tags)
+    table = LocalTable(Block(y, "missing" in cells, tags=tags))
     chain, engine = Chain(start, new_stream(seed), paper=sampler == "paper"), Engine(1)
     chain = warm_up(engine, [table], target, chain, 400, tune=sampler == "auto")
     step = THINNING[sampler]

@@ -10,13 +10,13 @@ import numpy as np
 
 import mnig
 from mnig._data.convert import as_table
-from mnig._model.layout import Parts
 from mnig._model.target import Key
 from mnig._posterior.draws import Chain
 from mnig._sampling.engine import Engine
 from mnig._sampling.problem import Problem
 from mnig._sampling.runs import advance, new_stream
 from mnig._sampling.starts import state_from
+from mnig._sampling.subsample import subsample
 
 
 def separated(d: int, count: int, seed: int = 0) -> mnig.Mixture:
@@ -35,7 +35,8 @@ class BareChain:
     """One chain on all the rows, started from labels, with no search and no summaries."""
 
     def __init__(self, X: Any, labels: np.ndarray, engine: Engine) -> None:
-        self.problem = Problem(as_table(X, missing=True), mnig.Prior(), engine.threads)
+        table = as_table(X, missing=True)
+        self.problem = Problem(table, mnig.Prior(), subsample(table, engine.threads))
         self.target = self.problem.target(Key(int(labels.max()) + 1, "full", True))
         points = self.target.frame.whiten(self.problem.values)
         state = state_from(self.target, points, labels[self.problem.sample_rows])
@@ -47,7 +48,7 @@ class BareChain:
         self.chain = advance(self.engine, self.problem.table, self.target, self.chain, count).chain
 
     def reference_state(self) -> "mnig.reference.State":
-        parts, d = Parts.of(self.chain.state, self.target.d), self.target.d
+        parts, d = self.target.parts(self.chain.state), self.target.d
         dispersion = parts.dispersion
         beta = np.linalg.solve(dispersion, parts.b[..., None])[..., 0]
         return mnig.reference.State(

@@ -32,6 +32,12 @@ static void careful_mixture(const mnig_tile *tile, const mnig_density *f, int co
             margin_density(tile, f + g, terms + g);
         else
             careful_density(tile, f[g], terms + g);
+    for (int g = 0; g < count && tile->odds; g++)
+        EACH_VECTOR(i, n) {
+            const vd odds = load(tile->odds + g * MNIG_STRIDE + i);
+            const vd factor = choose(less(splat(0), odds), vlog(odds), splat(-1e300));
+            store(terms[g].exponent + i, load(terms[g].exponent + i) + factor);
+        }
     EACH_VECTOR(i, n) {
         vd largest = load(terms[0].exponent + i), poison = largest;
         for (int g = 1; g < count; g++) {
@@ -149,6 +155,14 @@ INLINE void quick_density(int n, const int d, const int wide, int ratios, mnig_t
     }
 }
 
+static void weigh(const double *odds, int n, int ratios, mnig_terms *t)
+{
+    EACH_VECTOR(i, n) {
+        store(t->mantissa + i, load(odds + i) * load(t->mantissa + i));
+        if (ratios) store(t->lower + i, load(odds + i) * load(t->lower + i));
+    }
+}
+
 /* Returns 0, leaving the tile to the careful route, unless every row came out in range. */
 static int quick_mixture(const mnig_tile *tile, const mnig_density *f, int count, int ratios,
                          mnig_terms *terms, double *top, double *total)
@@ -169,6 +183,7 @@ static int quick_mixture(const mnig_tile *tile, const mnig_density *f, int count
     quick_density(n, D, 0, ratios, terms + g)
         FOR_DIMENSION(d, CALL, quick_density(n, d, 1, ratios, terms + g))
 #undef CALL
+        if (tile->odds) weigh(tile->odds + g * MNIG_STRIDE, n, ratios, terms + g);
     }
     vm lost = {0};
     EACH_VECTOR(i, n) {

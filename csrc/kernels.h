@@ -49,6 +49,7 @@ typedef struct {
     double *y; /* d columns, then `piled` more: each cell's extra variance, beyond its rounding */
     const int32_t *absent; /* `hidden` columns: which of a row's cells are missing */
     const double *rounding, *log_unit; /* of each of the data's columns */
+    const double *odds; /* unless NULL, a column for each density: its factor in each row, 0 to 1 */
     double *scratch;                   /* mnig_scratch_size doubles */
 } mnig_tile;
 

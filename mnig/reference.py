@@ -11,15 +11,22 @@ from scipy import special
 
 from mnig._base.checks import Array
 from mnig._model.prior import Prior
-from mnig._model.target import KAPPA_PRIOR
+from mnig._model.target import KAPPA_PRIOR, PULL_PRIOR
 
-__all__ = ["State", "gig", "gig_continued_fraction", "logpdf", "mgig", "sweep", "wishart"]
+__all__ = ["Shares", "State", "gig", "gig_continued_fraction", "logpdf", "mgig", "sweep", "wishart"]
+
+
+class Shares(NamedTuple):
+    """With samples, a state's weights: `each` sample's, (samples, G), are Dirichlet(`pull`)."""
+
+    pull: Array
+    each: Array
 
 
 class State(NamedTuple):
     """A mixture's parameters, stacked by component, and the shared scale Lambda."""
 
-    weights: Array
+    weights: Any
     mu: Array
     beta: Array
     gamma: Array
@@ -163,6 +170,24 @@ def mgig(df: float, v: Array, B: Array, rng: np.random.Generator) -> Array:
     return np.linalg.inv(x * np.outer(v, v) + wishart(df, np.linalg.inv(B), rng))
 
 
+def _shares(pull: Array, tallies: Array, concentration: float, rng: np.random.Generator) -> Shares:
+    """Slice-sample each log pull, then their common factor, with the weights integrated out."""
+
+    def log_density(a: Array) -> float:
+        value = (special.gammaln(a + tallies) - special.gammaln(a)).sum()
+        value += (special.gammaln(a.sum()) - special.gammaln(a.sum() + tallies.sum(axis=1))).sum()
+        value += concentration * np.log(a / a.sum()).sum()
+        return value - 0.5 * ((np.log(a.sum()) - PULL_PRIOR[0]) / PULL_PRIOR[1]) ** 2
+
+    for direction in (*np.eye(len(pull)), 1):
+        level, low = log_density(pull) - rng.standard_exponential(), -4 * rng.random()
+        high = low + 4
+        while log_density(pull * np.exp((step := rng.uniform(low, high)) * direction)) < level:
+            low, high = (step, high) if step < 0 else (low, step)
+        pull = pull * np.exp(step * direction)
+    return Shares(pull, np.array([rng.dirichlet(pull + own) for own in tallies]))
+
+
 def sweep(
     y: Array,
     state: State,
@@ -172,14 +197,25 @@ def sweep(
     smoothing: Array | None = None,
     variances: Array | None = None,
     paper: bool = False,
+    weights: Array | None = None,
+    allowed: Array | None = None,
+    samples: Array | None = None,
 ) -> tuple[State, float]:
     """One Gibbs sweep. Returns the new state and the log-likelihood of the old one.
 
     y is taken to be whitened, with NaN where a cell is missing. `smoothing` is an H for every
     row, and `variances`, (n, d), adds a diagonal H of each row's own. With `paper`, u comes from
     the continued fraction and the dispersion from its MGIG, in place of the blocked step.
+
+    `weights` repeat rows. `allowed`, (n, G), is false where a row's known label rules a component
+    out. `samples` numbers each row's sample from 0, and the state's weights are then `Shares`.
     """
-    (n, d), count = y.shape, len(state.weights)
+    if weights is not None:
+        y = np.repeat(y, weights, axis=0)
+        variances, allowed, samples = (
+            x if x is None else np.repeat(x, weights, axis=0) for x in (variances, allowed, samples)
+        )
+    (n, d), count = y.shape, len(state.mu)
     H = np.zeros((d, d)) if smoothing is None else smoothing
     df, h, kappa_b = prior.df or d + 2, prior.scale_df or d + 1, prior.kappa_b or 3.0
 
@@ -191,7 +227,9 @@ def sweep(
         own = 0 if variances is None else variances @ np.diag(precision)
         terms.append(_margins(y, part, np.sum(precision * H) + own))
     logs, q2, alpha2 = np.stack(terms, axis=1)
-    logs += np.log(state.weights)[:, None]
+    with np.errstate(divide="ignore"):
+        logs += np.log([state.weights] if samples is None else state.weights.each[samples]).T
+        logs += 0 if allowed is None else np.log(allowed.T, dtype=float)
     top = logs.max(axis=0)
     cumulative = np.cumsum(np.exp(logs - top), axis=0)
     loglik = float(np.sum(top + np.log(cumulative[-1])))
@@ -235,7 +273,13 @@ def sweep(
             Delta = mgig(df + N, beta * np.sqrt(K[1, 1]), B, rng)
         parts.append((mu, beta, gamma, delta, Delta))
 
-    weights = rng.dirichlet(prior.concentration + np.bincount(z, minlength=count))
+    mixing: Any
+    if samples is None:
+        mixing = rng.dirichlet(prior.concentration + np.bincount(z, minlength=count))
+    else:
+        tallies = np.zeros(state.weights.each.shape)
+        np.add.at(tallies, (samples, z), 1)
+        mixing = _shares(state.weights.pull, tallies, prior.concentration, rng)
     mus, betas, gammas, deltas, dispersions = (np.array(x) for x in zip(*parts, strict=True))
     scale = state.scale
     if not prior.fix_scale:
@@ -244,4 +288,4 @@ def sweep(
         rate = h * np.linalg.inv(mean if mean.ndim else mean * np.eye(d))
         rate += np.linalg.inv(dispersions).sum(axis=0)
         scale = wishart(h + count * df, np.linalg.inv(rate), rng)
-    return State(weights, mus, betas, gammas, deltas, dispersions, scale), loglik
+    return State(mixing, mus, betas, gammas, deltas, dispersions, scale), loglik

@@ -85,11 +85,20 @@ class MNIGMixture(DensityMixin, BaseEstimator):
             return self.random_state
         return check_random_state(self.random_state).randint(2**31, size=4)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit the mixture; y is ignored."""
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        known: Any = None,
+        samples: Any = None,
+    ) -> Self:
+        """Fit the mixture; y is ignored. `sample_weight` is the `weights` of `mnig.fit`."""
         X = self._validated(X, ensure_min_samples=2)
         options = self.get_params(deep=False) | {"n_jobs": self.n_jobs or 1}
         del options["random_state"]
+        options |= {"weights": sample_weight, "known": known, "samples": samples}
         self.fit_ = fit(X, **options, progress=False, rng=self._seed())
         return self
 
@@ -129,9 +138,9 @@ class MNIGMixture(DensityMixin, BaseEstimator):
         check_is_fitted(self, "fit_")
         return self._validated(X, reset=False)
 
-    def fit_predict(self, X: Any, y: Any = None) -> Array:
-        """Fit the mixture, and return each row's most probable component."""
-        return self.fit(X).fit_.labels
+    def fit_predict(self, X: Any, y: Any = None, **options: Any) -> Array:
+        """Fit the mixture, as `fit` does, and return each row's most probable component."""
+        return self.fit(X, **options).fit_.labels
 
     def predict(self, X: Any) -> Array:
         """Each row's most probable component."""

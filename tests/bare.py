@@ -11,22 +11,24 @@ from mnig._core.rows import Rows
 from mnig._core.update import Model
 from mnig._data.block import Block
 from mnig._data.cells import Cells
+from mnig._data.tags import UNTAGGED
 from mnig._data.whitening import Frame
 from mnig._model.layout import Parts
 
 GO_ON = np.zeros(1, np.uint8)
+EXTRAS = ("classes", "pull", "shares")
 
 
 def pack(theta):
     root = np.linalg.inv(np.linalg.cholesky(theta["dispersion"]))
     fields = (theta[name] for name in ("weights", "delta", "gamma", "mu", "b"))
-    return Parts(*fields, np.tril(root), theta["scale"]).pack()
+    return Parts(*fields, np.tril(root), theta["scale"], *map(theta.get, EXTRAS)).pack()
 
 
-def unpack(states, d):
-    parts = Parts.of(states, d)
+def unpack(states, target):
+    parts = target.parts(states)
     lower = np.tril(parts.scale)
-    theta = {name: getattr(parts, name) for name in ("weights", "delta", "gamma", "mu", "b")}
+    theta = {name: part for name, part in parts.present.items() if name != "root"}
     scale = lower + np.swapaxes(np.tril(lower, -1), -1, -2)
     return theta | {"dispersion": parts.dispersion, "scale": scale}
 
@@ -47,17 +49,19 @@ def banded(d, widths=1.0):
     return replace(Frame.plain(d), smoothing=STEP**2 / 12 * np.eye(d), cells=cells)
 
 
-def row_pass(y, target):
-    return RowPass(Rows(Block(y, bool(np.isnan(y).any())), target.frame), target.count, 4096, GO_ON)
+def row_pass(y, target, tags=UNTAGGED):
+    rows = Rows(Block(y, bool(np.isnan(y).any()), tags=tags), target.frame)
+    return RowPass(rows, target.count, target.extra, 4096, GO_ON)
 
 
-def marginal(y, target):
-    return Marginal(Model(target), row_pass(y, target))
+def marginal(y, target, tags=UNTAGGED):
+    return Marginal(Model(target), row_pass(y, target, tags))
 
 
-def run(y, target, state, rng, draws, *, sweeps=1.0, paper=False, basis=None):
+def run(y, target, state, rng, draws, *, sweeps=1.0, paper=False, basis=None, tags=UNTAGGED):
     """Return the last state, and the recorded states and log-likelihoods."""
-    sampler = Sampler(Model(target), row_pass(y, target), rng.bit_generator, state, paper, basis)
+    source = row_pass(y, target, tags)
+    sampler = Sampler(Model(target), source, rng.bit_generator, state, paper, basis)
     sampler.step = 0.5
     states, loglik = sampler.run(draws, sweeps, False)
     return sampler.state, states, loglik
@@ -80,4 +84,7 @@ def features(theta):
         (theta["mu"] ** 2).sum(axis=(1, 2)),
         np.einsum("sgjk,sjk->sg", np.linalg.inv(dispersion), theta["scale"]),
     ]
+    if "shares" in theta:
+        apart = np.abs(theta["shares"] - theta["weights"][..., None]).sum(axis=(1, 2))
+        columns += [theta["shares"].round(12), theta["pull"], theta["pull"].sum(axis=1), apart]
     return np.hstack([column.reshape(size, -1) for column in columns])

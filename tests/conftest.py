@@ -10,6 +10,7 @@ from hypothesis import settings
 
 import mnig
 from helpers import using_kernels
+from mnig._cli.commands import main
 from mnig._core import kernels
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -49,3 +50,15 @@ def faithful_fit(faithful):
 def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def run(capsys):
+    """The command line. It returns the output, or the errors if it must fail."""
+
+    def run(*args, status=0):
+        assert main(args) == status
+        output = capsys.readouterr()
+        return output.err if status else output.out
+
+    return run

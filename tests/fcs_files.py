@@ -28,3 +28,19 @@ def fcs(values, channels, markers=(), *, kind="F", bits=32, order=">", spare=0, 
     offsets = 58, 57 + len(segment), START, START + len(data) - 1, 0, 0
     header = b"FCS3.0    " + b"".join(b"%8d" % offset for offset in offsets)
     return (header + segment).ljust(START) + data
+
+
+CHANNELS, MARKERS = ["FSC-A", "FL1-A", "FL2-A", "FL3-A", "Time"], ["", "CD3", "CD4", "CD19", ""]
+SPILL = np.array([[1, 0.6, 0.05], [0.1, 1, 0.3], [0, 0.02, 1]])
+POPULATIONS = 150 * np.sinh([[4, 4, 0], [4, 0, 0], [0, 0, 4.5]])
+
+
+def tube(counts, seed=0, order=range(5), markers=MARKERS, **keywords):
+    """A raw file with that many cells of each population; their populations; their true signals."""
+    rng, truth = np.random.default_rng(seed), np.repeat(range(3), counts)
+    true = POPULATIONS[truth] * rng.lognormal(0, 0.3, (len(truth), 3))
+    true += rng.normal(0, 60, true.shape)
+    values = np.c_[rng.normal(5e4, 8e3, len(truth)), true @ SPILL, np.arange(len(truth))]
+    spill = ",".join(["3", *CHANNELS[1:4], *map(str, SPILL.ravel())])
+    names = [CHANNELS[j] for j in order], [markers[j] or " " for j in order]
+    return fcs(values[:, list(order)], *names, **{"SPILLOVER": spill} | keywords), truth, true

@@ -105,7 +105,20 @@ def prior_draws(prior, key, d, size, rng):
     }
 
 
-def data_draws(theta, n, rng, variances=None):
+def with_samples(theta, samples, rng):
+    """Add draws of the weights of that many samples, (set, component, sample)."""
+    pull = theta["weights"] * np.exp(rng.normal(3, 2, (len(theta["weights"]), 1)))
+    shares = np.array([rng.dirichlet(own, samples).T for own in pull])
+    return theta | {"pull": pull, "shares": shares + 1e-50}
+
+
+def label_draws(theta, samples, rng):
+    """The component of each row, given its sample: (set, row)."""
+    weights = theta["shares"][..., samples] if "shares" in theta else theta["weights"][..., None]
+    return (rng.random((len(weights), 1, len(samples))) > weights.cumsum(axis=1)[:, :-1]).sum(1)
+
+
+def data_draws(theta, n, rng, variances=None, z=None):
     """Draw n rows for each set of parameters: (set, row, column).
 
     `variances` gives the cells' H as a function of the rows. The smoothed likelihood is then the
@@ -113,7 +126,7 @@ def data_draws(theta, n, rng, variances=None):
     whether each row was.
     """
     size, _, d = theta["mu"].shape
-    z = (rng.random((size, n, 1)) > np.cumsum(theta["weights"], axis=1)[:, None, :-1]).sum(axis=2)
+    z = label_draws(theta, range(n), rng) if z is None else z
     pick = np.arange(size)[:, None], z
     delta, gamma = theta["delta"][pick], theta["gamma"][pick]
     u = rng.wald(delta / gamma, delta**2)[..., None]
@@ -140,3 +153,26 @@ def recorded_draws(prior, key, d, size, n, rng, hidden, variances):
         found.append(({k: v[kept] for k, v in theta.items()}, np.where(gaps, np.nan, y)[kept]))
     theta = {k: np.concatenate([own[k] for own, _ in found])[:size] for k in theta}
     return theta, np.concatenate([y for _, y in found])[:size]
+
+
+def weighted_draws(prior, key, size, weights, rng):
+    """Draw parameters with rows of one column whose likelihood has those powers, each at least 1:
+    draws of the prior and the data, resampled by what the powers add."""
+    theta = prior_draws(prior, key, 1, max(4000, 60 * size), rng)
+    y = data_draws(theta, len(weights), rng)
+    w, delta, gamma, mu, b, spread = (
+        theta[name].reshape(len(y), 1, -1)
+        for name in ("weights", "delta", "gamma", "mu", "b", "dispersion")
+    )
+    skew, again = delta * b / spread**0.5, weights > 1
+    law = stats.norminvgauss(np.hypot(delta * gamma, skew), skew, mu, delta * spread**0.5)
+    odds = ((w * law.pdf(y[:, again])).sum(axis=2) ** (weights[again] - 1)).prod(axis=1)
+    kept = rng.choice(len(y), size, replace=False, p=odds / odds.sum())
+    return {name: part[kept] for name, part in theta.items()}, y[kept]
+
+
+def tagged_draws(prior, key, d, size, rng, classes, samples):
+    """Prior draws with the components' `classes`, and weights for that many `samples`."""
+    theta = prior_draws(prior, key, d, size, rng)
+    theta = with_samples(theta, samples, rng) if samples else theta | {"pull": theta["weights"]}
+    return theta | {"classes": np.tile(classes, (size, 1))}

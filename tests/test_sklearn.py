@@ -8,7 +8,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import mnig
-from helpers import GROUPS, two_groups
+from helpers import GROUPS, assert_same_draws, short_fit, two_groups
 from mnig.sklearn import MNIGMixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnig.ConvergenceWarning")
@@ -18,7 +18,9 @@ QUICK = {"warmup": 20, "draws": 30, "max_draws": 30}
 
 @pytest.mark.parametrize("estimator", [MNIGMixture(), MNIGMixture(2, **QUICK)], ids=["1", "2"])
 def test_check_estimator(estimator):
-    results = check_estimator(estimator, on_skip=None)
+    # That check has fewer rows than columns, and asks for the same draws; see test_tags.py.
+    excused = {"check_sample_weight_equivalence_on_dense_data": "only the posterior is the same"}
+    results = check_estimator(estimator, expected_failed_checks=excused, on_skip=None)
     assert sum(result["status"] == "passed" for result in results) > 35
 
 
@@ -38,3 +40,10 @@ def test_estimator_methods():
     np.testing.assert_allclose(np.sort(model.means_[:, 1]), [0, 8], atol=0.3)
     X, labels = model.sample(500)
     assert (model.predict(X) == labels).mean() > 0.98
+
+
+def test_weights_labels_and_samples_reach_the_fit():
+    weights, tags = 1 + GROUPS, {"known": np.where(B[:, 0] > 1, GROUPS, -1), "samples": B[:, 0] > 0}
+    model = MNIGMixture(2, random_state=0, **QUICK).fit(B, sample_weight=weights, **tags)
+    assert_same_draws(model.fit_, short_fit(B, weights=weights, **tags, **QUICK))
+    np.testing.assert_allclose(model.weights_, [1 / 3, 2 / 3], atol=0.1)

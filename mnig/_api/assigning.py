@@ -1,11 +1,18 @@
 """Giving rows to clusters, for any result."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mnig._model.predict import Grouping
+from mnig._base.checks import Array, credible_level
+from mnig._data.tags import Label
 from mnig._posterior.fitted import Fitted
+from mnig._posterior.page import Page
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ONE_SAMPLE = "all"
 
 
 class Assigner:
@@ -18,27 +25,77 @@ class Assigner:
     _kept: Any  # results for the fitted rows
     _predictor: Any
 
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def _shares(self) -> Array:
+        """Draws of the clusters' shares: (draw, sample, cluster)."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    @property
+    def names(self) -> tuple[Label, ...]:
+        """The clusters' labels, in the order of the probabilities' columns: 0, 1 and so on; or the
+        known classes in sorted order, and then any new clusters."""
+        return self._study.tags.cluster_names(self._predictor.n_clusters)
+
+    @property
+    def _codes(self) -> Any:
+        """The fitted rows' places among the names."""
+        return self._study.of_fitted_rows("labels", self._kept, self._predictor)
+
+    def _named(self, codes: Any) -> Any:
+        if not self._study.tags.classes:
+            return codes.astype(np.intp)
+        names = np.array(self.names, object if isinstance(self.names[0], str) else None)
+        if isinstance(codes, np.ndarray):
+            return names[codes]
+        return codes.map_blocks(names.take, dtype=names.dtype)
+
     @property
     def labels(self) -> Any:
-        """Each fitted row's most probable cluster; equal to ``predict(X)``."""
-        labels = self._study.of_fitted_rows("labels", self._kept, self._predictor)
-        return labels.astype(np.intp)
+        """Each fitted row's most probable cluster: `predict` of what was fitted."""
+        return self._named(self._codes)
 
     @property
     def probabilities(self) -> Any:
-        """Each fitted row's membership probabilities; equal to ``predict_proba(X)``."""
+        """Each fitted row's membership probabilities: `predict_proba` of what was fitted."""
         return self._study.of_fitted_rows("probabilities", self._kept, self._predictor).copy()
 
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Any, *, known: Any = None, samples: Any = None) -> Any:
         """Membership probabilities, (n, clusters), averaged over the posterior.
 
-        A data frame's columns are matched by name.
+        A data frame's columns are matched by name. Rows keep a `known` label, and those of one of
+        the fitted `samples` take its proportions in place of the common ones.
         """
-        return self._of_new_rows("probabilities", self._predictor, X)
+        return self._of_new_rows("probabilities", X, known, samples)
 
-    def predict(self, X: Any) -> Any:
-        """The most probable cluster of each row."""
-        return self._of_new_rows("labels", self._predictor, X).astype(np.intp)
+    def predict(self, X: Any, *, known: Any = None, samples: Any = None) -> Any:
+        """The most probable cluster of each row; see `predict_proba`."""
+        return self._named(self._of_new_rows("labels", X, known, samples))
 
-    def _of_new_rows(self, what: str, predictor: Grouping, X: Any) -> Any:
-        return predictor.apply(what, self._study.new_rows(X), self._study.n_jobs)
+    def _of_new_rows(self, what: str, X: Any, known: Any = None, samples: Any = None) -> Any:
+        table = self._study.new_rows(X, known=known, samples=samples)
+        return self._predictor.apply(what, table, self._study.n_jobs)
+
+    def proportions(self, level: float = 0.95) -> "pd.DataFrame":
+        """Each cluster's share of each sample, with an equal-tailed interval.
+
+        The columns are sample, cluster, mean, lower and upper. Without `samples`, there is one
+        sample, "all". The share is that of the population from which the sample's rows were drawn.
+        """
+        import pandas as pd
+
+        ends, shares = credible_level(level), self._shares()
+        samples, mean = self._study.tags.sample_names or (ONE_SAMPLE,), shares.mean(axis=0)
+        # Rounding lets the interval of a population that is absent include 0.
+        lower, upper = np.quantile(shares, ends, axis=0).round(12)
+        table = pd.MultiIndex.from_product([samples, self.names], names=["sample", "cluster"])
+        lower, upper = np.minimum(lower, mean), np.maximum(upper, mean)
+        figures = {"mean": mean.ravel(), "lower": lower.ravel(), "upper": upper.ravel()}
+        return table.to_frame(index=False).assign(**figures)

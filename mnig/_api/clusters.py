@@ -15,6 +15,8 @@ from mnig._io.files import PathLike
 from mnig._io.results import pickled, save_result, unpickled
 from mnig._posterior.consensus import indicator
 from mnig._posterior.fitted import RowsUnavailable
+from mnig._posterior.page import Page
+from mnig._posterior.proportions import share_draws
 from mnig._posterior.tree import Tree, cluster_notes, cluster_report
 
 if TYPE_CHECKING:
@@ -24,8 +26,8 @@ if TYPE_CHECKING:
 class Clusters(Assigner):
     """The result of `mnig.cluster`. Print it for a report.
 
-    Clusters are numbered from 0 by decreasing size. A pickle holds what `save` writes, and so
-    none of the rows.
+    Clusters are numbered from 0 by decreasing size, after any known classes. A pickle holds what
+    `save` writes, and so none of the rows.
     """
 
     def __init__(self, tree: Tree, count: int) -> None:
@@ -33,8 +35,11 @@ class Clusters(Assigner):
         self._owners = tree.owners(count)
         self._predictor = replace(tree.consensus.ensemble, members=indicator(self._owners))
 
-    def __repr__(self) -> str:
+    def _page(self) -> Page:
         return cluster_report(self._tree, self._owners, self._sizes())
+
+    def _shares(self) -> Array:
+        return share_draws(self._tree.consensus, self._tree.tallies(), self._owners)
 
     def __getstate__(self) -> dict[str, Any]:
         return pickled(saved_clusters.FORMAT, self._contents(), self._study)
@@ -80,10 +85,12 @@ class Clusters(Assigner):
     def _sizes(self) -> Array:
         """Counted from the labels; without the rows, estimated from the sample."""
         try:
-            return np.asarray(np.bincount(self.labels, minlength=self.n_clusters))
+            weights, codes = self._study.tags.weights, self._codes
+            codes = codes if weights is None else np.asarray(codes)
+            return np.asarray(np.bincount(codes, weights, self.n_clusters)).astype(int)
         except RowsUnavailable:
             shares = np.bincount(self._owners, self._tree.sizes) / self._tree.sizes.sum()
-            return np.round(shares * self._study.n).astype(int)
+            return np.round(shares * self._study.size).astype(int)
 
     def summary(self) -> "pd.DataFrame":
         """A row for each cluster: its size, share and stability, then its mean in each column.
@@ -93,16 +100,18 @@ class Clusters(Assigner):
         import pandas as pd
 
         tree, sizes = self._tree, self._sizes()
-        own = {"size": sizes, "share": sizes / self._study.n}
+        own = {"size": sizes, "share": sizes / self._study.size}
         own["stability"] = tree.consensus.stability(self._owners)
         means = dict(
             zip((f"mean {name}" for name in tree.names), tree.centres(self._owners).T, strict=True)
         )
-        return pd.DataFrame(own | means).rename_axis("cluster")
+        return pd.DataFrame(own | means, pd.Index(self.names, name="cluster"))
 
     def cut(self, n_clusters: int) -> "Clusters":
-        """The same hierarchy cut into another number of clusters, with no new sampling."""
-        return Clusters(self._tree, integer("n_clusters", n_clusters, 1, len(self._owners)))
+        """The same hierarchy cut into another number of clusters, with no new sampling. Known
+        classes are neither joined nor divided."""
+        fewest = max(1, len(self._study.tags.classes))
+        return Clusters(self._tree, integer("n_clusters", n_clusters, fewest, len(self._owners)))
 
     def _contents(self) -> Contents:
         return saved_clusters.pack(self._tree, self._predictor)

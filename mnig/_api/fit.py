@@ -16,6 +16,7 @@ from mnig._base.checks import Array, ConvergenceWarning, choice, integer
 from mnig._base.threads import count_threads
 from mnig._data.convert import as_table
 from mnig._data.table import Table
+from mnig._data.tags import Tags, tags_of
 from mnig._io.checkpoint import Checkpoint
 from mnig._model.criteria import CRITERIA
 from mnig._model.families import FAMILIES, SEVERAL, STRUCTURES
@@ -28,8 +29,10 @@ from mnig._sampling.engine import Engine, require_executor
 from mnig._sampling.problem import Problem
 from mnig._sampling.runs import entropy_of
 from mnig._sampling.schedule import MIN_DRAWS, Options, Schedule
+from mnig._sampling.subsample import subsample
 
 DEFAULT_COMPONENTS = 9
+NEW_COMPONENTS = 3  # at least, beyond the known classes
 
 
 def fit(
@@ -48,6 +51,9 @@ def fit(
     structure: str = "full",
     skew: bool | str = True,
     missing: str = "raise",
+    weights: Any = None,
+    known: Any = None,
+    samples: Any = None,
     n_jobs: int | None = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -58,11 +64,11 @@ def fit(
 
     Parameters
     ----------
-    X : (n, d) array, 1-D array, nested list, data frame or Dask array
+    X : (n, d) array, 1-D array, nested list, data frame, AnnData or Dask array
         It is never changed. Large arrays, memory-mapped ones included, are not copied.
     n_components : int or several ints, optional
         The number of components, or those to choose among. Default: 1 to 9, as far as the
-        rows allow.
+        rows allow; with `known`, from the number of classes to 9 or three more.
     chains : int
         Markov chains for each candidate.
     warmup, draws : int, optional
@@ -93,6 +99,13 @@ def fit(
     missing : {"raise", "model"}
         "model" takes NaN, NA, None, null and masked cells to be missing at random, here and in
         whatever the fit is later given.
+    weights : (n,) array, optional
+        Frequencies: a weight of 3 means three such rows.
+    known : (n,) array, optional
+        A label for each row, with None, NaN, "" or a negative number where it is not known. Known
+        rows keep their label and name their cluster; each class is one component, and comes first.
+    samples : (n,) array, optional
+        Each row's sample. They share the components, each in its own `proportions`.
     n_jobs : int, optional
         Threads; -1, the default, is every core, and -2 all but one. It does not affect the draws.
     executor : concurrent.futures.Executor, optional
@@ -133,26 +146,29 @@ def fit(
 
     counts = _counts(n_components)
     table = as_table(X, missing=allowed)
+    tags = table.tag(tags_of(table.n, weights, known, samples)).tags
     if isinstance(init, str):
         choice("init", init, ("search", "kmeans"))
     else:
         init, counts = _start_labels(init, counts, chains, table.n)
     longest = max(draws or MIN_DRAWS, max_draws or 0, warmup or 0)
-    require_room(chains, longest, counts or range(1, DEFAULT_COMPONENTS + 1), table.d)
+    usual = _usual_counts(tags, counts)
+    require_room(chains, longest, counts or usual, table.d, tags.extra)
     structures, notes = _structures(structure, table)
     families = [FAMILIES[name] for name in structures]
     whitened = not all(family.keeps_axes for family in families)
-    problem = Problem(table, prior, threads, whitened, () if isinstance(init, str) else init)
-    if counts and counts[0] > problem.distinct:
-        raise ValueError(f"{problem.too_few_rows(counts[0])}. Ask for fewer components.")
+    chosen = subsample(table, threads, () if isinstance(init, str) else init)
+    problem = Problem(table, prior, chosen, whitened)
+    if (fewest := (counts or usual)[0]) > problem.distinct:
+        raise ValueError(f"{problem.too_few_rows(fewest)}. Ask for fewer components.")
     least = max(family.least_rows(table.d) for family in families)
-    most = min(DEFAULT_COMPONENTS, problem.distinct, max(1, table.n // least))
+    usual = usual[: max(1, min(problem.distinct, table.size // least) - fewest + 1)]
     skews = (True, False) if skew == "auto" else (bool(skew),)
-    keys = [Key(*key) for key in product(counts or range(1, most + 1), structures, skews)]
+    keys = [Key(*key) for key in product(counts or usual, structures, skews)]
 
-    notes, fingerprint = notes + problem.notes, table.fingerprint(threads)
-    fitted = table.n, table.d, table.names, fingerprint, allowed, n_jobs, table, notes
-    study = Study(*fitted, criterion=criterion, relabel=relabel)
+    notes += problem.notes
+    study = Study.of(table, allowed, n_jobs, notes=notes, criterion=criterion, relabel=relabel)
+    study.progress = progress
     for key in keys:
         if key.n_components > problem.distinct:
             study.skipped[key] = f"failed: {problem.too_few_rows(key.n_components)}"
@@ -164,7 +180,8 @@ def fit(
             "rng": None if rng is None else entropy,
             "n_components, structure or skew": keys,
         }
-        record = Checkpoint(checkpoint, {"data": fingerprint, **settings}, entropy)
+        data = (study.fingerprint, tags) if tags.columns else study.fingerprint
+        record = Checkpoint(checkpoint, {"data": data, **settings}, entropy)
         entropy = record.entropy
     remember = record.remember if record else None
     try:
@@ -186,6 +203,19 @@ def fit(
     if trouble:
         warnings.warn(trouble, ConvergenceWarning, stacklevel=2)
     return Fit(study, best)
+
+
+def _usual_counts(tags: Tags, asked: list[int]) -> list[int]:
+    classes = len(tags.classes)
+    if asked and asked[0] < classes:
+        raise ValueError(
+            f"known has {classes} classes, which need a component each, but n_components "
+            f"includes {asked[0]}."
+        )
+    if tags.known is not None and tags.known.min() >= 0:  # no row could start a new cluster
+        return [classes]
+    most = min(max(DEFAULT_COMPONENTS, classes + NEW_COMPONENTS), checks.MAX_COMPONENTS)
+    return list(range(max(1, classes), most + 1))
 
 
 def _structures(structure: str, table: Table) -> tuple[tuple[str, ...], list[str]]:

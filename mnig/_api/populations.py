@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from mnig._api.assigning import Assigner
+from mnig._base.checks import Array
 from mnig._posterior.fitted import RowsUnavailable
 from mnig._posterior.merging import membership
+from mnig._posterior.page import Page
 
 
 class Populations(Assigner):
@@ -27,7 +29,8 @@ class Populations(Assigner):
     def __init__(self, fit: Any, groups: list[list[int]], overlap: float) -> None:
         self._fit = fit = fit._snapshot()  # extending the fit then leaves these populations alone
         study, candidate, weights = fit._study, fit._candidate, fit._posterior.model.weights
-        groups = sorted(groups, key=lambda group: -weights[group].sum())
+        classes = len(study.tags.classes)  # which are the first components
+        groups = sorted(groups, key=lambda group: (min(*group, classes), -weights[group].sum()))
         self.members = tuple(tuple(sorted(group)) for group in groups)
         self.weights, self.overlap = weights @ membership(groups), overlap
         self._study, self._kept = study, candidate.kept_rows
@@ -36,7 +39,7 @@ class Populations(Assigner):
     def __getstate__(self) -> dict[str, Any]:
         state = {"_fit": self._fit, "members": self.members, "overlap": self.overlap}
         with suppress(RowsUnavailable):
-            labels = self._study.of_fitted_rows("labels", self._kept, self._predictor)
+            labels = self._codes
             state |= {"labels": labels} if isinstance(labels, np.ndarray) else {}
         return state
 
@@ -47,11 +50,15 @@ class Populations(Assigner):
         if "labels" in state:
             self._kept[self._predictor.name("labels")] = state["labels"]
 
-    def __repr__(self) -> str:
-        lines = [f"{self.n_clusters} populations, which overlap by at most {self.overlap:.1%}"]
-        for k, (weight, members) in enumerate(zip(self.weights, self.members, strict=True)):
-            lines.append(f"  {k}: weight {weight:.3f}, components {', '.join(map(str, members))}")
-        return "\n".join(lines)
+    def _page(self) -> Page:
+        rows = [["cluster", "weight", "components"]]
+        for name, weight, members in zip(self.names, self.weights, self.members, strict=True):
+            rows.append([str(name), f"{weight:.3f}", ", ".join(map(str, members))])
+        heading = f"{self.n_clusters} populations, which overlap by at most {self.overlap:.1%}"
+        return Page(heading, [rows])
+
+    def _shares(self) -> Array:
+        return self._fit._shares() @ self._predictor.members
 
     @property
     def n_clusters(self) -> int:

@@ -27,6 +27,7 @@ from mnig._posterior import report
 from mnig._posterior.candidates import Candidate, Study
 from mnig._posterior.draws import Posterior
 from mnig._posterior.merging import merge_by_valleys
+from mnig._posterior.page import Page
 from mnig._sampling.engine import Engine
 from mnig._sampling.gather import sample
 
@@ -36,10 +37,10 @@ if TYPE_CHECKING:
 COPIES_OF_DRAWS = 6  # at the peak, while they are relabelled and mapped to the data's units
 
 
-def require_room(chains: int, draws: int, counts: Sequence[int], d: int) -> None:
+def require_room(chains: int, draws: int, counts: Sequence[int], d: int, extra: int) -> None:
     components = sum(counts) + len(counts) + COPIES_OF_DRAWS * max(counts)
     checks.require_memory(
-        8 * chains * draws * components * (d + 2) ** 2,
+        8 * chains * draws * components * ((d + 2) ** 2 + extra),
         f"{chains} chains of {draws:,} draws of up to {max(counts)} components in {d} dimensions",
         "Lower draws, max_draws or warmup, or try fewer n_components.",
     )
@@ -48,7 +49,8 @@ def require_room(chains: int, draws: int, counts: Sequence[int], d: int) -> None
 class Fit(Assigner):
     """A fitted mixture, as `mnig.fit` and `mnig.load` return it. Print it for a report.
 
-    Components are numbered from 0 by decreasing weight, and keep their numbers through `extend`.
+    Components are numbered from 0 by decreasing weight, after those of any known classes, and keep
+    their numbers through `extend`.
     A pickle holds what `save` writes, and so none of the rows.
     """
 
@@ -79,8 +81,11 @@ class Fit(Assigner):
         """This candidate alone, as it stands."""
         return Fit(replace(self._study, candidates={self._key: self._candidate}), self._key)
 
-    def __repr__(self) -> str:
+    def _page(self) -> Page:
         return report.report(self._study, self._key)
+
+    def _shares(self) -> Array:
+        return self._posterior.shares
 
     @property
     def _candidate(self) -> Candidate:
@@ -132,19 +137,22 @@ class Fit(Assigner):
     def model(self) -> Mixture:
         """The point estimate, in the data's units."""
         study, posterior = self._study, self._posterior
-        return mixture_of(posterior.target.frame, posterior.estimate, study.names, study.missing)
+        parts = posterior.target.parts(posterior.estimate)
+        return mixture_of(posterior.target.frame, parts, study.names, study.missing)
 
     @property
     def draws(self) -> dict[str, Array]:
         """Read-only draws with the axes (chain, draw, component, ...), relabelled.
 
         The keys are weights, mu, beta, gamma, delta, dispersion (of determinant 1) and loglik.
+        With samples there is also sample_weights, whose last axis is the sample.
         """
         return {name: values.view() for name, values in self._posterior.draws.items()}
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at the point estimate, with tied values read as intervals."""
+        """The log-likelihood at the point estimate, with tied values read as intervals,
+        and with any samples' weights integrated out."""
         return self._candidate.loglik
 
     @property
@@ -172,7 +180,7 @@ class Fit(Assigner):
         """The log density of each row under the point estimate, `model`."""
         frame = self._posterior.target.frame.exact()
         predictor = Predictor(frame, self._posterior.estimate[None], self.n_components)
-        return self._of_new_rows("log_density", predictor, X)
+        return predictor.apply("log_density", self._study.new_rows(X), self._study.n_jobs)
 
     def impute(self, X: Any, draws: int | None = None, *, rng: Any = None) -> Any:
         """X with the posterior mean of each missing cell, given the rest of its row.
@@ -236,16 +244,14 @@ class Fit(Assigner):
         """A row for each free parameter: mean, sd, an equal-tailed interval, R-hat and ESS."""
         import pandas as pd
 
-        if not 0 < float(checks.finite("level", level, ())) < 1:
-            raise ValueError(f"level must be between 0 and 1, such as 0.95, but is {level}.")
-        posterior = self._posterior
+        ends, posterior = checks.credible_level(level), self._posterior
         free = posterior.free_parameters()
         values = np.array([draws[posterior.kept].ravel() for draws in free.values()])
-        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        lower, upper = np.quantile(values, ends, axis=1)
         columns = {"mean": values.mean(axis=1), "sd": values.std(axis=1, ddof=1)}
         columns |= {"lower": lower, "upper": upper}
         columns |= {"rhat": posterior.health.rhat, "ess": posterior.health.ess}
-        names = [report.parameter_name(*parameter, self.columns) for parameter in free]
+        names = [report.parameter_name(*parameter, self._study) for parameter in free]
         return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
     def extend(
@@ -257,7 +263,8 @@ class Fit(Assigner):
         """
         study, posterior = self._study, self._posterior
         draws = checks.integer("draws", draws, 1)
-        require_room(len(posterior.chains), posterior.n_draws + draws, [self.n_components], study.d)
+        longest = posterior.n_draws + draws
+        require_room(len(posterior.chains), longest, [self.n_components], study.d, study.tags.extra)
         table = study.rows("Pass the fitted data: fit.extend(draws, X).", X)
         work = {self._key: (posterior.target, posterior.chains, draws)}
         with Engine(study.n_jobs if n_jobs is None else n_jobs, progress=progress) as engine:
@@ -273,13 +280,14 @@ class Fit(Assigner):
 
     def merge(self, n_clusters: int | None = None) -> Populations:
         """Join components into `n_clusters` populations, those with the shallowest valley between
-        them first. None joins them until every valley is deep."""
+        them first. None joins them until every valley is deep. Known classes stay apart."""
+        classes = len(self._study.tags.classes)
         if n_clusters is not None:
-            n_clusters = checks.integer("n_clusters", n_clusters, 1, self.n_components)
+            n_clusters = integer("n_clusters", n_clusters, max(1, classes), self.n_components)
         model = self._posterior.model
         if self._study.merging == "overlap":
             return Populations(self, *merge_by_overlap(model, n_clusters))
-        return Populations(self, *merge_by_valleys(model, self._study.n, n_clusters))
+        return Populations(self, *merge_by_valleys(model, self._study.size, n_clusters, classes))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this fit and the other candidates, but not the data, for `mnig.load`."""
@@ -293,7 +301,7 @@ class Fit(Assigner):
         """
         purpose = "Pass the fitted data: fit.to_arviz(log_likelihood=True, X=X)."
         table = self._study.rows(purpose, X) if log_likelihood else None
-        return to_arviz(self._posterior, self.columns, table)
+        return to_arviz(self._posterior, self.columns, self._study.tags.sample_names, table)
 
 
 _SELECTION = (

@@ -18,6 +18,7 @@ NUMERICAL = (FloatingPointError, np.linalg.LinAlgError)  # what ends a candidate
 MAX_ROWS = 10**11
 MAX_COMPONENTS = 200
 MAX_CHAINS = 1000
+MAX_SAMPLES = 2000
 MAX_MAGNITUDE = 1e100
 
 
@@ -80,6 +81,13 @@ def cholesky(name: str, value: Any, d: int) -> Array:
             f"{name} must be positive definite, but its smallest eigenvalue is "
             f"{np.linalg.eigvalsh(matrix)[0]:.3g}."
         ) from None
+
+
+def credible_level(level: Any) -> list[float]:
+    """The quantiles that end an equal-tailed interval."""
+    if not 0 < float(finite("level", level, ())) < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, but is {level}.")
+    return [(1 - level) / 2, (1 + level) / 2]
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:

@@ -1,14 +1,17 @@
 """The flags."""
 
 import argparse
+import csv
 import dataclasses
 import json
 import re
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import mnig
 from mnig._base.checks import MAX_COMPONENTS
 from mnig._io.tables.dialect import delimiter_named
+from mnig._io.tables.preparing import OTHERS, TRANSFORMS
 from mnig._model.criteria import CRITERIA
 from mnig._model.families import SEVERAL, STRUCTURES
 
@@ -16,6 +19,11 @@ from mnig._model.families import SEVERAL, STRUCTURES
 PASSED_ON = (
     *("n_components", "chains", "warmup", "draws", "max_draws", "sampler", "relabel", "prior"),
     *("criterion", "structure", "skew", "n_jobs", "checkpoint", "progress", "rng"),
+)
+OPTIONAL = (
+    *("fit", "output", "save", "plot", "report", "checkpoint", "labels_only", "json", "progress"),
+    *("truth", "init", "known", "samples", "weights", "merge", "n_clusters"),
+    *("compensate", "spillover", "transform", "cofactor", "arcsinh"),
 )
 
 
@@ -78,12 +86,23 @@ def _prior(text: str) -> mnig.Prior:
         raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
 
 
-def _add_table(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        help="text, .xlsx, .parquet, .feather, .npy, .npz or .fcs; - to pipe",
-    )
+def _cofactors(text: str) -> dict[str, float]:
+    try:
+        pairs = [part.rpartition("=") for part in next(csv.reader([text], skipinitialspace=True))]
+        found = {name.strip() or OTHERS: float(value) for name, _, value in pairs}
+        if not 0 < len(found) == len(pairs):
+            raise ValueError
+    except (ValueError, csv.Error):
+        raise argparse.ArgumentTypeError(
+            f"expected one number for each channel, such as 150 or 150,CD3=500, not {text!r}"
+        ) from None
+    return found
+
+
+def _add_table(parser: argparse.ArgumentParser, several: bool) -> None:
+    text = "text, .xlsx, .parquet, .feather, .npy, .npz or .fcs; - to pipe"
+    text += ". Several files, or a folder, are samples" * several
+    parser.add_argument("file", metavar="FILE", nargs="+" if several else None, help=text)
     add = parser.add_argument_group("reading").add_argument
     add("--columns", metavar="A,B", help="names or positions from 1 (default: the numeric ones)")
     add("--exclude", metavar="A,B", action="append", help="columns to leave out")
@@ -92,6 +111,22 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1250 (default: detected)")
     add("--header-line", type=_whole, metavar="N", help="0 for no header (default: detected)")
     add("--sheet", metavar="NAME", help="a workbook's sheet, an archive's member, an FCS data set")
+
+
+def _add_cytometry(parser: argparse.ArgumentParser, usual: bool | None) -> None:
+    """`usual` says whether raw files are prepared by default, and is None for a saved result."""
+    add = parser.add_argument_group("cytometry").add_argument
+    default = {True: "if a raw file has a matrix", False: "no", None: "as in the fit"}[usual]
+    add("--compensate", action=argparse.BooleanOptionalAction, help=f"default: {default}")
+    add("--spillover", metavar="MATRIX.csv", help="compensate by this, not by each file's own")
+    if usual is not None:
+        text = f"of fluorescence; scatter stays linear (default: {'auto' if usual else 'none'})"
+        add("--transform", choices=TRANSFORMS, help=text)
+        text = "of arcsinh, for all fluorescence or by name"
+        add("--cofactor", type=_cofactors, action="append", metavar="150,CD3=500", help=text)
+        add(
+            "--arcsinh", type=float, metavar="COFACTOR", help="arcsinh(x / COFACTOR) of all columns"
+        )
 
 
 def _add_clusters(parser: argparse.ArgumentParser) -> None:
@@ -113,7 +148,12 @@ def _add_clusters(parser: argparse.ArgumentParser) -> None:
     )
     add = group.add_argument
     add("--truth", metavar="COLUMN", help="known groups, to score the clusters by ARI")
-    add("--output", metavar="OUT.csv", help="rows with their clusters: .csv, .tsv, .gz or .parquet")
+    add("--known", metavar="COLUMN", help="labels that their rows keep; empty where not known")
+    add("--samples", metavar="COLUMN", help="each row's sample (default: its file)")
+    text = (
+        "rows with their clusters: .csv, .tsv, .gz, .parquet or .fcs; for several files, a folder"
+    )
+    add("--output", metavar="OUT.csv", help=text)
     add("--labels-only", action="store_true", help="write only the clusters and probabilities")
     add("--plot", metavar="FIG.png", help="draw the clusters")
 
@@ -121,7 +161,7 @@ def _add_clusters(parser: argparse.ArgumentParser) -> None:
 def _add_impute(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("fit", metavar="FIT.npz", nargs="?", help="a saved fit (default: fit FILE itself)")
-    _add_table(parser)
+    _add_table(parser, several=False)
     add("--output", metavar="OUT.csv", help="default: standard output")
     add("--draws", type=_whole, metavar="K", help="K completed copies (default: posterior means)")
     add(
@@ -129,7 +169,7 @@ def _add_impute(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", dest="rng", type=_whole, metavar="N", help="for a repeatable result")
     add("--keep-missing", action="store_true", help=argparse.SUPPRESS)  # it always does
-    parser.set_defaults(missing="keep", truth=None, plot=None, json=False)
+    parser.set_defaults(missing="keep")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -152,14 +192,26 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
-    add("--arcsinh", type=float, metavar="COFACTOR", help="fit arcsinh(x / COFACTOR)")
+    add("--weights", metavar="COLUMN", help="how many rows each row stands for")
+    add("--report", metavar="OUT.html", help="write a report to share, as one file")
     add("--seed", dest="rng", type=_whole, metavar="N", help="for a repeatable result")
     add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
     add("--save", metavar="FIT.npz", help="save the result, for predict and summary")
 
 
-def parser() -> argparse.ArgumentParser:
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """A flag that the command lacks is None. Files may stand between flags."""
+    top = _parser()
+    args, rest = top.parse_known_args(argv)
+    if rest and (not isinstance(vars(args).get("file"), list) or any(r[:1] == "-" for r in rest)):
+        top.error(f"unrecognized arguments: {' '.join(rest)}")
+    given = vars(args).pop("file", [])
+    args.files = [given] if isinstance(given, str) else given + rest
+    return argparse.Namespace(**dict.fromkeys(OPTIONAL) | vars(args))
+
+
+def _parser() -> argparse.ArgumentParser:
     top = _Parser(prog="mnig", description=mnig.__doc__)
     top.add_argument("--version", action="version", version=f"mnig {mnig.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -171,7 +223,8 @@ def parser() -> argparse.ArgumentParser:
     for command in (predict, summary):
         command.add_argument("fit", metavar="FIT.npz", help="written by --save")
     for command in (cluster, fit, predict):
-        _add_table(command)
+        _add_table(command, several=True)
+        _add_cytometry(command, {cluster: True, fit: False}.get(command))
         _add_clusters(command)
     _add_model(fit)
     for command in (cluster, fit):

@@ -1,39 +1,62 @@
-"""From the flags, and any saved result, to the columns of a file that are used."""
+"""From the flags, and any saved result, to the files' rows and columns that are used."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mnig._base.checks import Array
+from mnig._base.progress import shown
+from mnig._io.tables import numbers
+from mnig._io.tables.folders import Files
 from mnig._io.tables.opening import open_sheet
 from mnig._io.tables.options import Options, listed
-from mnig._io.tables.selection import Selection, columns_of, names_in, select
+from mnig._io.tables.pooling import Selection, select
+from mnig._io.tables.preparing import Preparation
+from mnig._io.tables.selection import Picked, columns_of, names_in
 from mnig._io.tables.sheet import Sheet, folded
+from mnig._io.tables.spillover import spillover_from
+
+# The flags that name a column, and what it is left out as.
+ROLES = {"truth": "truth", "init": "start"} | {n: n for n in ("known", "samples", "weights")}
 
 
 @dataclass
 class Chosen(Selection):
-    truth: tuple[Array, Array] | None  # labels for the rows of X, and where they are present
-    init: Any
+    files: Files
+    options: Options
+    roles: dict[str, Any]  # a column for the rows of X, by its flag; None or NaN where it is empty
+
+    def lines(self) -> list[str]:
+        """What was read and done."""
+        count, names = len(self.parts), [self.sheet.names[j] for j in self.used]
+        read = f"Read {len(self.complete):,} rows from {count:,} file{'s' * (count > 1)}."
+        lines = [read] * self.files.study + self.files.notes
+        lines += [f"Columns used: {', '.join(names)}", *self.notes()]
+        return lines + [f"Missing cells, which are modelled: {self._gaps:,}"] * bool(self._gaps)
+
+    @cached_property
+    def _gaps(self) -> int:
+        return int(sum(column.isna().sum() for _, column in self.X.items()))
 
     def describe(self) -> tuple[list[str], dict[str, Any]]:
-        gaps = int(sum(column.isna().sum() for _, column in self.X.items()))
-        lines = [
-            f"Columns used: {', '.join(self.sheet.names[j] for j in self.used)}",
-            *self.notes(),
-        ]
-        lines += [f"Missing cells, which are modelled: {gaps:,}"] * bool(gaps)
-        data = {"missing": gaps, "rows": len(self.X), "dropped": self.sheet.n - len(self.X)}
-        return ["\n".join(lines)], data | {
-            "left_out": self.reasons,
-            "input_notes": self.sheet.notes,
-        }
+        dropped, notes = len(self.complete) - len(self.X), self.file_notes() + self.scale_notes()
+        data = {"missing": self._gaps, "rows": len(self.X), "dropped": dropped}
+        said = {"left_out": self.reasons, "input_notes": self.files.notes + notes}
+        return ["\n".join(self.lines())], data | said
 
     def metadata(self) -> dict[str, Any]:
-        """What a saved result needs, beside its columns' names, to find them in another file."""
+        """What a saved result needs, beside its columns' names, to take another file alike."""
         header = self.sheet.header
         channels = [header[j] for j in self.used] if header and self.sheet.keywords else None
-        return {"header": header is not None, "channels": channels}
+        return {"header": header is not None, "channels": channels} | self.preparation.metadata()
+
+    def tags(self, rows: slice = slice(None)) -> dict[str, Any]:
+        """The arguments of `predict` for some rows of X."""
+        return {name: self.roles[name][rows] for name in ("known", "samples") if name in self.roles}
 
 
 def _saved_column(sheet: Sheet, name: str, channel: str | None) -> str:
@@ -75,34 +98,111 @@ def _matching(sheet: Sheet, options: Options, reserved: dict[int, str], fit: Any
     return used, left_out
 
 
-def choose(args: Namespace, fit: Any, cofactor: float | None) -> Chosen:
-    """Read FILE, for a new result or to match a saved one."""
+def _role(sheet: Sheet, j: int, flag: str) -> Array:
+    if flag == "weights":
+        column = sheet.values(j)
+        if (wrong := ~((column >= 0) & (column == np.floor(column)))).any():
+            raise ValueError(
+                f"{sheet.where(int(wrong.argmax()))}: the --weights column {sheet.names[j]!r} must "
+                "hold a whole number, 0 or more."
+            )
+        return column
+    column, present = sheet.categories(j)
+    if flag == "samples" and not present.all():
+        raise ValueError(
+            f"{sheet.where(int(present.argmin()))}: the --samples column {sheet.names[j]!r} is "
+            "empty."
+        )
+    if flag == "init":  # for which the empty cells are one more group
+        return column
+    if flag == "known" and column.dtype == object:
+        values = {cell: numbers.parse(cell, ".") for cell in set(column[present])}
+        if None not in values.values():
+            column = np.array([values.get(cell) for cell in column], float)
+        present &= ~np.isin(column, [cell for cell, v in values.items() if v and v < 0])
+    return np.where(present, column, None if column.dtype == object else np.nan)  # type: ignore[arg-type]
+
+
+def _pooled(columns: list[Array]) -> Array:
+    """Numbers become text if another file has text."""
+    if len({column.dtype == object for column in columns}) > 1:
+        columns = [
+            c
+            if c.dtype == object
+            else np.array([f"{x:.17g}" if x == x else None for x in c], object)
+            for c in columns
+        ]
+    return np.concatenate(columns)
+
+
+def _preparation(args: Namespace, fit: Any) -> Preparation:
+    given = args.spillover and spillover_from(open_sheet(args.spillover, Options()))
+    cofactors = {name: value for own in args.cofactor or () for name, value in own.items()}
+    flags = args.compensate, given, args.transform, cofactors, args.arcsinh
+    asked = Preparation.asked(args.command == "cluster", *flags)
+    if fit is None:
+        return asked
+    saved = Preparation.saved(fit.metadata, fit._study.d)
+    if args.compensate is False or given:
+        return replace(saved, compensate=asked.compensate, spillover=given)
+    return replace(saved, compensate=args.compensate or saved.compensate)
+
+
+def _file_samples(files: Files, chosen: Selection, fit: Any) -> Any:
+    """Each row's file. For a saved result, only the files that it was fitted to are samples."""
+    import pandas as pd
+
+    names, sizes = files.names, chosen.sizes
+    codes = np.arange(len(names), dtype=np.int16)
+    if fit is not None:
+        tags = fit._study.tags
+        fitted = dict(zip(tags.sample_names, np.bincount(tags.samples), strict=True))
+        codes[[fitted.get(name) != size for name, size in zip(names, sizes, strict=True)]] = -1
+        for code in codes[codes >= 0]:
+            chosen.parts[code].notes.append("The proportions of its fitted sample were used.")
+    return pd.Categorical.from_codes(np.repeat(codes, sizes), names)
+
+
+def choose(args: Namespace, files: Files, fit: Any) -> Chosen:
+    """Read the files, for a new result or to match a saved one."""
     reading = {k: getattr(args, k) for k in ("delimiter", "decimal", "encoding", "header_line")}
-    columns, excluded = None if args.columns is None else [args.columns], args.exclude or []
-    roughly = [name for text in excluded for name in text.split(",")]  # the names are not known yet
-    options = Options(columns, roughly, sheet=args.sheet, **reading)
-    # A saved result takes only its own columns, however many the file has.
-    sheet = open_sheet(args.file, replace(options, columns=[]) if fit and fit.columns else options)
-    options = replace(options, exclude=[n for text in excluded for n in names_in(sheet, [text])])
-
-    truth = None if args.truth is None else sheet.find(args.truth.strip())
-    init = getattr(args, "init", "search")
-    start = None if init in ("search", "kmeans") else sheet.find(init)
-    reserved = {j: why for j, why in ((truth, "truth"), (start, "start")) if j is not None}
-    found = (
-        _matching(sheet, options, reserved, fit) if fit else columns_of(sheet, options, reserved)
+    options = Options(
+        None if args.columns is None else [args.columns],
+        [name for text in args.exclude or () for name in text.split(",")],  # only to count them
+        sheet=args.sheet,
+        **reading,
     )
-    missing = args.missing or ("keep" if fit and fit._study.missing else "raise")
-    chosen = select(sheet, found[0], found[1], missing, cofactor, fit is None and columns is None)
-    if fit and fit.columns:
-        chosen.X.columns = list(fit.columns)
+    # A saved result takes only its own columns, however many the file has.
+    opening = replace(options, columns=[]) if fit and fit.columns else options
+    named = {flag: name for flag in ROLES if (name := getattr(args, flag)) is not None}
+    if args.init in ("search", "kmeans"):
+        del named["init"]
+    roles: dict[str, list[Array]] = {flag: [] for flag in named}
 
-    known = None
-    if truth is not None:
-        labels, present = sheet.categories(truth)
-        known = labels[chosen.complete], present[chosen.complete]
-        if not known[1].any():
-            raise ValueError(f"The --truth column {args.truth!r} is empty.")
-    if start is not None:
-        init = sheet.categories(start)[0][chosen.complete]
-    return Chosen(**vars(chosen), truth=known, init=init)
+    def picks() -> Iterator[Picked]:
+        for path in shown(files.paths, "reading", "files", args.progress):
+            sheet, reserved = open_sheet(path, opening), {}
+            for flag, name in named.items():
+                reserved[j := sheet.find(name.strip())] = ROLES[flag]
+                roles[flag].append(_role(sheet, j, flag).copy())
+            excluded = [name for text in args.exclude or () for name in names_in(sheet, [text])]
+            own = replace(options, exclude=excluded)
+            if fit:
+                used, left_out = _matching(sheet, own, reserved, fit)
+                yield Picked(sheet, used, left_out, fit.columns or ())
+            else:
+                yield Picked(sheet, *columns_of(sheet, own, reserved))
+
+    missing = args.missing or ("keep" if fit and fit._study.missing else "raise")
+    lean = fit is None and args.columns is None
+    chosen = select(picks(), _preparation(args, fit), missing, lean, args.progress)
+    columns = {flag: _pooled(own)[chosen.complete] for flag, own in roles.items()}
+    if "samples" not in columns and (fit._study.tags.sample_names if fit else files.study):
+        columns["samples"] = _file_samples(files, chosen, fit)
+    if "truth" in columns and not is_given(columns["truth"]).any():
+        raise ValueError(f"The --truth column {args.truth!r} is empty.")
+    return Chosen(**vars(chosen), files=files, options=opening, roles=columns)
+
+
+def is_given(column: Array) -> Array:
+    return np.not_equal(column, None) if column.dtype == object else ~np.isnan(column)  # type: ignore[call-overload]

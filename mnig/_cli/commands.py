@@ -7,46 +7,27 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
-from itertools import combinations
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import mnig
-from mnig._base.checks import Array, positive, require
-from mnig._cli import arguments
-from mnig._cli.choosing import Chosen, choose
+from mnig._cli import arguments, outputs
+from mnig._cli.choosing import Chosen, choose, is_given
 from mnig._cli.picture import draw
-from mnig._io.files import require_writable
+from mnig._cli.report import write_report
 from mnig._io.tables import writing
+from mnig._io.tables.folders import files_of
+from mnig._io.tables.scales import on_scale
+from mnig._posterior.page import text_table
 
 Result = tuple[list[str], dict[str, Any]]  # paragraphs for a person, and the same for a script
-
-
-def _check_paths(args: Namespace) -> None:
-    """Find every reason why an output could not be written, before any work is done."""
-    inputs = {name: vars(args).get(key) for name, key in (("FILE", "file"), ("FIT.npz", "fit"))}
-    outputs = {f"--{key}": vars(args).get(key) for key in ("output", "save", "plot", "checkpoint")}
-    paths = {name: path for name, path in (inputs | outputs).items() if path is not None}
-    for (one, a), (other, b) in combinations(paths.items(), 2):
-        both_exist = os.path.exists(a) and os.path.exists(b)
-        if os.path.samefile(a, b) if both_exist else os.path.realpath(a) == os.path.realpath(b):
-            raise ValueError(f"{other} is the same file as {one}, {a}. Give it another name.")
-    for name in paths.keys() & outputs.keys():
-        require_writable(paths[name])
-    writing.format_of(args.output)
-    if vars(args).get("labels_only") and not args.output and args.command != "predict":
-        raise ValueError("--labels-only needs --output.")
-    if args.plot:
-        kinds = require("matplotlib.figure", "plot").Figure().canvas.get_supported_filetypes()
-        if Path(args.plot).suffix[1:].lower() not in kinds:
-            raise ValueError(f"--plot {args.plot} must end in .png, .pdf or .svg.")
+SHOWN_SAMPLES = 40
 
 
 def _clusters(fit: Any, args: Namespace) -> Any:
     """The result with as many clusters as the flags ask for."""
-    merge, count = vars(args).get("merge"), vars(args).get("n_clusters")
+    merge, count = args.merge, args.n_clusters
     if isinstance(fit, mnig.Clusters):
         if merge is not None:
             raise ValueError(f"{args.fit} is from `mnig cluster`, so use --clusters, not --merge.")
@@ -86,6 +67,23 @@ def _describe(fit: Any, clusters: Any, as_json: bool) -> Result:
     return paragraphs, data
 
 
+def _proportions(clusters: Any) -> Result:
+    if not (samples := clusters._study.tags.sample_names):
+        return [], {}
+    table = clusters.proportions()
+    means = table["mean"].to_numpy().reshape(len(samples), -1)
+    rows = [["sample", *map(str, clusters.names)]]
+    rows += [
+        [str(name), *(f"{100 * x:.2f}" for x in own)]
+        for name, own in zip(samples, means, strict=True)
+    ]
+    more = "\n  ..." * (len(samples) > SHOWN_SAMPLES)
+    text = "Each cluster's share of each sample, in percent:\n" + text_table(
+        rows[: SHOWN_SAMPLES + 1]
+    )
+    return [text + more], {"proportions": _records(table)}
+
+
 def _records(table: Any) -> list[dict[str, Any]]:
     return json.loads(table.to_json(orient="records", double_precision=15))
 
@@ -96,70 +94,76 @@ def _quietly_fit(X: Any, **options: Any) -> mnig.Fit:
         return mnig.fit(X, **{k: v for k, v in options.items() if v is not None})
 
 
+def _read(args: Namespace, fit: Any = None) -> Chosen:
+    files = files_of(args.files, args.command == "impute" or outputs.names_a_table(args.output))
+    if files.study and args.command == "impute":
+        raise ValueError(f"impute takes one table, but {args.files[0]} is a folder of several.")
+    outputs.check_paths(args, files)
+    outputs.check_copies(args, chosen := choose(args, files, fit))
+    return chosen
+
+
 def _assign(args: Namespace, fit: Any, clusters: Any, chosen: Chosen) -> Result:
     """Label the rows, and write what was asked for."""
-    X = chosen.X
-    to_screen = args.command == "predict" and not (args.output or args.json)
-    if args.output or to_screen:
-        probabilities = clusters.predict_proba(X)
-        labels: Array = probabilities.argmax(axis=1)
-        sheet = None if args.labels_only else chosen.sheet
-        writing.write_table(args.output, sheet, chosen.complete, probabilities)
+    X, new, names = chosen.X, args.command != "predict", clusters.names
+    if args.output or not (new or args.json):
+        codes = outputs.write_rows(args, clusters, chosen)
+        if new:  # which saves a pass
+            clusters._kept.setdefault(clusters._predictor.name("labels"), codes)
     else:
-        labels = clusters.predict(X) if args.command == "predict" else clusters.labels
+        codes = clusters._codes if new else clusters._of_new_rows("labels", X, **chosen.tags())
 
-    sizes = np.bincount(labels, minlength=getattr(clusters, "n_clusters", None) or fit.n_components)
+    sizes = np.bincount(codes, chosen.roles.get("weights"), len(names)).astype(int)
     lines = ["Rows in each cluster: " + ", ".join(f"{size:,}" for size in sizes)]
-    data: dict[str, Any] = {"sizes": sizes.tolist()}
-    if args.json and args.command == "predict":
-        found = iter(labels.tolist())
-        data["labels"] = [next(found) if known else None for known in chosen.complete]
-    if chosen.truth is not None:
-        truth, present = chosen.truth
-        data["ari"] = mnig.adjusted_rand_index(labels[present], truth[present])
+    data: dict[str, Any] = {"sizes": sizes.tolist(), "names": names}
+    if args.json and not new:
+        found = iter(codes.tolist())
+        data["labels"] = [names[next(found)] if kept else None for kept in chosen.complete]
+    if (truth := chosen.roles.get("truth")) is not None:
+        present = is_given(truth)
+        data["ari"] = mnig.adjusted_rand_index(codes[present], truth[present])
         data["scored"] = int(present.sum())
         some = f", on the {present.sum():,} rows of {len(X):,} that have one" * (not present.all())
         lines.append(f"Adjusted Rand index with {args.truth}: {data['ari']:.3f}{some}")
+    if new and args.output and chosen.files.study:
+        outputs.write_proportions(args.output, clusters, chosen)
+    drawn = clusters if isinstance(clusters, mnig.Clusters) else fit
     if args.plot:
-        lines += draw(
-            args.plot, clusters if isinstance(clusters, mnig.Clusters) else fit, X, labels
-        )
+        lines += draw(args.plot, drawn, X, clusters._named(codes))
+    if args.report:
+        write_report(args.report, chosen, drawn, clusters, codes, lines[1:])
     return ["\n".join(lines)], data
 
 
 def _new(args: Namespace) -> list[Result]:
     """`mnig cluster` and `mnig fit`."""
-    if vars(args).get("merge") == 0:
+    if args.merge == 0:
         raise ValueError("--merge must be at least 1.")
-    cofactor = None if args.arcsinh is None else positive("--arcsinh", args.arcsinh)
-    _check_paths(args)
-    chosen = choose(args, None, cofactor)
+    chosen = _read(args)
     if not args.json:
-        print(chosen.describe()[0][0], end="\n\n", flush=True)
+        print(*chosen.lines(), sep="\n", end="\n\n", flush=True)
     fit: Any
+    options: dict[str, Any] = chosen.tags() | {"weights": chosen.roles.get("weights")}
     if args.command == "cluster":
-        options = {name: getattr(args, name) for name in ("n_jobs", "progress", "rng")}
+        options |= {name: getattr(args, name) for name in ("n_jobs", "progress", "rng")}
         fit = mnig.cluster(chosen.X, args.n_clusters, **options)
     else:
-        options = {name: getattr(args, name) for name in arguments.PASSED_ON}
-        missing = "model" if args.missing == "keep" else "raise"
-        fit = _quietly_fit(chosen.X, init=chosen.init, missing=missing, **options)
+        options |= {name: getattr(args, name) for name in arguments.PASSED_ON}
+        options["missing"] = "model" if args.missing == "keep" else "raise"
+        fit = _quietly_fit(chosen.X, init=chosen.roles.get("init", args.init), **options)
         fit.metadata["merge"] = args.merge
-    fit.metadata.update(chosen.metadata(), arcsinh=cofactor)
+    fit.metadata.update(chosen.metadata())
     if args.save:
         fit.save(args.save)
     clusters = _clusters(fit, args)
-    return [
-        ([], chosen.describe()[1]),
-        _describe(fit, clusters, args.json),
-        _assign(args, fit, clusters, chosen),
-    ]
+    assigned = _assign(args, fit, clusters, chosen)
+    described = _describe(fit, clusters, args.json)
+    return [([], chosen.describe()[1]), described, _proportions(clusters), assigned]
 
 
 def _predict(args: Namespace) -> list[Result]:
-    _check_paths(args)
     fit = mnig.load(args.fit)
-    chosen = choose(args, fit, fit.metadata.get("arcsinh"))
+    chosen = _read(args, fit)
     fit._study.missing |= args.missing == "keep"
     return [chosen.describe(), _assign(args, fit, _clusters(fit, args), chosen)]
 
@@ -169,34 +173,37 @@ def _impute(args: Namespace) -> list[Result]:
         raise ValueError("--draws must be at least 1.")
     if args.fit and args.n_components:
         raise ValueError(f"--components is for a new fit, but {args.fit} is given. Leave one out.")
-    _check_paths(args)
     fit = mnig.load(args.fit) if args.fit else None
     if isinstance(fit, mnig.Clusters):
         raise ValueError(f"{args.fit} is from `mnig cluster`. Imputing needs one from `mnig fit`.")
-    cofactor = fit.metadata.get("arcsinh") if fit else None
-    chosen = choose(args, fit, cofactor)
+    chosen = _read(args, fit)
+    if chosen.preparation.compensate:
+        raise ValueError(f"{args.fit} is of compensated values, which cannot fill a raw file.")
     results = [chosen.describe()]
     if fit is None:
         fit = _quietly_fit(chosen.X, n_components=args.n_components, missing="model", rng=args.rng)
         results.append(([str(fit)], {}))
     copies = fit.impute(chosen.X.to_numpy(), args.draws, rng=args.rng).reshape(-1, *chosen.X.shape)
-    values = cofactor * np.sinh(copies) if cofactor else copies
-    writing.write_filled(args.output, chosen.sheet, chosen.used, values, args.draws is not None)
+    for k, scale in enumerate(chosen.preparation.scales or ()):
+        copies[..., k] = on_scale(copies[..., k], scale, back=True)
+    writing.write_filled(args.output, chosen.sheet, chosen.used, copies, args.draws is not None)
     return results
 
 
 def _summary(args: Namespace) -> list[Result]:
     fit = mnig.load(args.fit)
+    clusters = _clusters(fit, args)
+    results = [_describe(fit, clusters, args.json), _proportions(clusters)]
     if isinstance(fit, mnig.Clusters):
-        return [_describe(fit, _clusters(fit, args), args.json)]
+        return results
     table = fit.summary(args.level)
     text = table.round({"rhat": 3, "ess": 0}).to_string(float_format="{:.5g}".format)
     parameters = [text], {"parameters": _records(table.reset_index())}
-    return [_describe(fit, _clusters(fit, args), args.json), parameters]
+    return [*results, parameters]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = arguments.parser().parse_args(argv)
+    args = arguments.parse(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -5,7 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, ceil, exp, floor, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from mnig._core.layout cimport aligned, loglik_of, require, state_size, sums_size
+from mnig._core.layout cimport aligned, loglik_of, require, sums_size
 from mnig._core.linalg cimport add_rows, add_scaled, dot
 from mnig._core.marginal cimport Marginal
 from mnig._core.row_pass cimport DRAW, DRAW_CONTINUED, Source
@@ -54,9 +54,9 @@ cdef class Sampler:
         self.model, self.source, self.paper = model, source, paper
         self.bit_generator, self.rng = bit_generator, unwrap(bit_generator)
         self.marginal = Marginal(model, source)
-        self.current, self.size = np.array(state), state_size(model.d, model.count)
+        self.current, self.size = np.array(state), model.size
         require("state", self.current.shape[0], self.size)
-        self.sums = model.arena.doubles(sums_size(model.d, model.count))
+        self.sums = model.arena.doubles(sums_size(model.d, model.count, model.extra))
         if basis is None:
             return
         self.basis, self.directions = aligned(basis), len(basis)

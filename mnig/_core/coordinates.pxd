@@ -12,6 +12,7 @@ cdef class Coordinates:
     cdef Model model
     cdef readonly Py_ssize_t size
     cdef Py_ssize_t own_size, first_tails, first_shape, first_ratio
+    cdef bint weighted  # whether the weights are among them
     cdef double spare[2]  # where the tails' coordinates go when they are fixed
 
     cdef Own own(self, const double *x, int g) noexcept nogil

@@ -8,14 +8,15 @@ For light tails these are the mean and the root of what skewness adds to the cov
 those, they stay well determined as omega goes to 0. Each dispersion follows, as its shape has
 it; then the log ratios of the weights to the first. The redundant scale stays in: it is a
 straight line in these coordinates. Tails that all components share come once, after the centres
-and skews; fixed ones do not come at all.
+and skews; fixed ones do not come at all. Nor do the weights of a model with samples, which are left
+to the sweeps.
 """
 
 import numpy as np
 
 from libc.math cimport exp, log, sqrt
 
-from mnig._core.layout cimport Part, part_of, require, state_size
+from mnig._core.layout cimport Part, part_of, require
 from mnig._core.update cimport Model
 
 
@@ -26,7 +27,8 @@ cdef class Coordinates:
         self.first_tails = model.count * self.own_size
         self.first_shape = self.first_tails + 2 * (model.tails % model.count)
         self.first_ratio = self.first_shape + model.groups * model.shape.size
-        self.size = self.first_ratio + model.count - 1
+        self.weighted = model.shares is None
+        self.size = self.first_ratio + self.weighted * (model.count - 1)
 
     # A point and a gradient have the same layout, and these three are the only ways into it.
     cdef Own own(self, const double *x, int g) noexcept nogil:
@@ -59,7 +61,7 @@ cdef class Coordinates:
                     own.skew[j] = u * part.b[j] / sqrt(1 + omega)
             if g < self.model.groups:
                 self.model.shape.encode(part.root, self.shape(x, g))
-            if g:
+            if g and self.weighted:
                 self.ratio(x, g)[0] = log(part.weight[0] / part_of(state, d, 0).weight[0])
 
     cdef void decode(self, const double *x, double *state) noexcept nogil:
@@ -70,8 +72,9 @@ cdef class Coordinates:
         cdef Own own
         for g in range(self.model.count):
             part, own = part_of(state, d, g), self.own(x, g)
-            part.weight[0] = exp(self.ratio(x, g)[0]) if g else 1
-            total += part.weight[0]
+            if self.weighted:
+                part.weight[0] = exp(self.ratio(x, g)[0]) if g else 1
+                total += part.weight[0]
             if self.model.tails:
                 part.delta[0] = exp(0.5 * (own.log_omega[0] + own.log_ratio[0]))
                 part.gamma[0] = exp(0.5 * (own.log_omega[0] - own.log_ratio[0]))
@@ -81,21 +84,21 @@ cdef class Coordinates:
                 skew = own.skew[j] * sqrt(1 + omega) if self.model.skew else 0
                 part.mu[j], part.b[j] = own.centre[j] - skew, skew / u
             self.model.shape.decode(self.shape(x, g // self.model.members), part.root)
-        for g in range(self.model.count):
+        for g in range(self.model.count * self.weighted):
             part_of(state, d, g).weight[0] /= total
 
     def of(self, const double[:, ::1] states):
         """Return the point of each state."""
         cdef double[:, ::1] out = np.empty((states.shape[0], self.size))
         cdef Py_ssize_t s
-        require("Each state", states.shape[1], state_size(self.model.d, self.model.count))
+        require("Each state", states.shape[1], self.model.size)
         for s in range(states.shape[0]):
             self.encode(&states[s, 0], &out[s, 0])
         return np.asarray(out)
 
     def state_at(self, const double[::1] template, const double[::1] point):
         """Return the state at a point, with the template's shared scale."""
-        require("template", template.shape[0], state_size(self.model.d, self.model.count))
+        require("template", template.shape[0], self.model.size)
         require("point", point.shape[0], self.size)
         cdef double[::1] state = np.array(template)
         self.decode(&point[0], &state[0])

@@ -32,6 +32,7 @@ cdef extern from "kernels.h" nogil:
         const int32_t *absent
         const double *rounding
         const double *log_unit
+        const double *odds
         double *scratch
 
     ctypedef struct Density "mnig_density":

@@ -4,9 +4,12 @@
 # State: for each component weight, delta, gamma, mu[d], b[d] and root[d, d]; then the shared
 # scale Lambda[d, d]. Here b = Delta beta, and root is triangular with root'root = Delta^-1.
 #
+# With known labels or samples, `extra` more entries follow for each component: its class or -1, its
+# parameter in the Dirichlet law of the samples' weights, and its weight in each sample.
+#
 # Sums: for each component, with r = y - mu, the sums of 1, u, 1/u, r[d], r/u[d] and the packed
-# lower triangle of r r'/u; then the log-likelihood. Centring on mu keeps the scatter of a
-# tight, distant cluster from cancelling.
+# lower triangle of r r'/u; then the log-likelihood; then each component's drawn rows in each sample.
+# Centring on mu keeps the scatter of a tight, distant cluster from cancelling.
 
 cdef struct Part:  # where a component's parameters lie
     double *weight
@@ -15,6 +18,12 @@ cdef struct Part:  # where a component's parameters lie
     double *mu
     double *b
     double *root
+
+
+cdef struct Extra:
+    double *label
+    double *pull
+    double *shares
 
 
 cdef struct Sums:  # and its sums
@@ -39,8 +48,26 @@ cdef inline double *scale_of(const double *state, Py_ssize_t d, Py_ssize_t count
     return <double *>state + count * component_size(d)
 
 
-cdef inline Py_ssize_t state_size(Py_ssize_t d, Py_ssize_t count) noexcept nogil:
-    return count * component_size(d) + d * d
+cdef inline Py_ssize_t state_size(Py_ssize_t d, Py_ssize_t count, Py_ssize_t extra) noexcept nogil:
+    return count * (component_size(d) + extra) + d * d
+
+
+cdef inline Extra extra_of(
+    const double *state, Py_ssize_t d, Py_ssize_t count, Py_ssize_t extra, Py_ssize_t g
+) noexcept nogil:
+    cdef double *p = <double *>state + state_size(d, count, 0) + g * extra
+    return Extra(p, p + 1, p + 2)
+
+
+cdef inline Py_ssize_t samples_in(Py_ssize_t extra) noexcept nogil:
+    return extra - 2 if extra else 0
+
+
+cdef inline Py_ssize_t extra_in(Py_ssize_t size, Py_ssize_t d, Py_ssize_t count) except -1:
+    """Of a state of that size."""
+    cdef Py_ssize_t extra = max(size - state_size(d, count, 0), 0) // count
+    require("Each state", size, state_size(d, count, 0 if extra == 1 else extra))
+    return extra
 
 
 cdef inline Py_ssize_t component_sums(Py_ssize_t d) noexcept nogil:
@@ -56,8 +83,12 @@ cdef inline double *loglik_of(const double *sums, Py_ssize_t d, Py_ssize_t count
     return <double *>sums + count * component_sums(d)
 
 
-cdef inline Py_ssize_t sums_size(Py_ssize_t d, Py_ssize_t count) noexcept nogil:
-    return count * component_sums(d) + 1
+cdef inline double *tallies_of(const double *sums, Py_ssize_t d, Py_ssize_t count) noexcept nogil:
+    return loglik_of(sums, d, count) + 1
+
+
+cdef inline Py_ssize_t sums_size(Py_ssize_t d, Py_ssize_t count, Py_ssize_t extra) noexcept nogil:
+    return count * (component_sums(d) + samples_in(extra)) + 1
 
 
 cdef inline int require(str what, Py_ssize_t found, Py_ssize_t expected) except -1:

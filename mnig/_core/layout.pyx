@@ -5,16 +5,25 @@ from functools import cache
 import numpy as np
 
 
-def size_of(int d, int count):
-    return state_size(d, count)
+def size_of(int d, int count, int extra=0):
+    return state_size(d, count, extra)
+
+
+def extra_for(int samples, bint known):
+    return samples + 2 if samples or known else 0
+
+
+def extra_within(states, int d, int count):
+    return extra_in(states.shape[states.ndim - 1], d, count)
 
 
 @cache
-def record(int d, int count):
-    """A state as a NumPy record: `count` components, and the scale that they share."""
-    cdef double[::1] blank = np.empty(state_size(d, count))
+def record(int d, int count, int extra):
+    """A state as a NumPy record: `count` components, the scale that they share, and any extras."""
+    cdef double[::1] blank = np.empty(state_size(d, count, extra + 2))
     cdef char *start = <char *>&blank[0]
     cdef Part at = part_of(&blank[0], d, 0)
+    cdef Extra more = extra_of(&blank[0], d, count, extra, 0)
     component = {
         "weights": ("f8", <char *>at.weight - start),
         "delta": ("f8", <char *>at.delta - start),
@@ -24,17 +33,24 @@ def record(int d, int count):
         "root": (("f8", (d, d)), <char *>at.root - start),
     }
     scale = ("f8", (d, d)), <char *>scale_of(&blank[0], d, count) - start
-    return np.dtype({"components": ((np.dtype(component), (count,)), 0), "scale": scale})
+    fields = {"components": ((np.dtype(component), (count,)), 0), "scale": scale}
+    own = {"classes": ("f8", 0), "pull": ("f8", <char *>more.pull - <char *>more.label)}
+    if samples_in(extra):
+        own["shares"] = ("f8", (samples_in(extra),)), <char *>more.shares - <char *>more.label
+    if extra:
+        fields["extras"] = (np.dtype(own), (count,)), <char *>more.label - start
+    return np.dtype(fields)
 
 
-def records(states, int d):
+def records(states, int d, int count):
     """View flat states as records."""
-    length = states.shape[states.ndim - 1]
-    return states.view(record(d, (length - state_size(d, 0)) // component_size(d)))[..., 0]
+    return states.view(record(d, count, extra_within(states, d, count)))[..., 0]
 
 
 def reorder(states, order, int d):
     """Put component order[..., g] of each state in place g."""
-    out = states.copy()
-    records(out, d)["components"] = np.take_along_axis(records(states, d)["components"], order, -1)
+    out, count = states.copy(), order.shape[order.ndim - 1]
+    old, new = records(states, d, count), records(out, d, count)
+    for name in set(old.dtype.names) - {"scale"}:
+        new[name] = np.take_along_axis(old[name], order, -1)
     return out

@@ -3,6 +3,7 @@
 import numpy as np
 
 from libc.math cimport M_PI, fabs, log, sqrt
+from libc.stdint cimport int32_t
 from libc.string cimport memcmp, memcpy, memset
 
 from mnig._core.axes cimport Axes
@@ -11,15 +12,24 @@ from mnig._core.kernels cimport (
     GENERAL,
     MAX_DIM,
     NARROW,
+    PAD,
     SHARED,
     STRIDE,
     Arena,
     Density,
     Terms,
-    Tile,
     active,
 )
-from mnig._core.layout cimport Part, aligned, part_of, require, state_size
+from mnig._core.layout cimport (
+    Extra,
+    Part,
+    aligned,
+    extra_in,
+    extra_of,
+    part_of,
+    require,
+    samples_in,
+)
 from mnig._core.linalg cimport (
     add_gram,
     dot,
@@ -39,10 +49,11 @@ from mnig._core.rows cimport Rows, Tiles
 cdef class Densities:
     """`size` states of `count` components, arranged for the kernels. Threads may share them."""
 
-    def __init__(self, Axes axes, int count, Py_ssize_t size, bint incomplete):
+    def __init__(self, Axes axes, int count, int extra, Py_ssize_t size, bint incomplete):
         cdef int d = axes.d
         self.axes, self.d, self.incomplete = axes, d, incomplete
-        self.count, self.size, self.arena = count, size, Arena()
+        self.count, self.extra, self.size, self.arena = count, extra, size, Arena()
+        self.prepared = <const double **>self.arena.raw(size * sizeof(void *))
         self.densities = <Density *>self.arena.raw(size * count * sizeof(Density))
         self.room = d * d + 3 * d + axes.piled + incomplete * (2 * d + d * d)
         self.arrays = self.arena.doubles(size * count * self.room)
@@ -51,14 +62,22 @@ cdef class Densities:
     @staticmethod
     def of(frame, draws, int count, bint incomplete):
         cdef const double[:, ::1] states = aligned(draws)
-        cdef Densities self = Densities(frame.axes, count, states.shape[0], incomplete)
-        cdef Py_ssize_t s
-        require("Each state", states.shape[1], state_size(self.d, count))
+        cdef Axes axes = frame.axes
+        cdef Py_ssize_t extra = extra_in(states.shape[1], axes.d, count), s
+        cdef Densities self = Densities(axes, count, extra, states.shape[0], incomplete)
         self.states = states
         with nogil:
             for s in range(self.size):
                 self.prepare(&states[s, 0], s)
         return self
+
+    cdef int require_fitting(self, Rows rows) except -1:
+        require("Each row", rows.d, self.d)
+        if rows.incomplete and not self.incomplete:
+            raise ValueError("These densities were not prepared for missing cells.")
+        if rows.last_sample >= samples_in(self.extra) or (rows.known != NULL and not self.extra):
+            raise ValueError("These densities were not prepared for those samples or labels.")
+        return 0
 
     cdef void prepare(self, const double *state, Py_ssize_t slot) noexcept nogil:
         """Arrange a state for the kernels. The state must stay in place while it is used."""
@@ -68,6 +87,8 @@ cdef class Densities:
         cdef double *rows
         cdef const double *smoothing = &self.axes.smoothing[0, 0]
         cdef Density *f
+        cdef double weight
+        self.prepared[slot] = state
         for g in range(self.count):
             part = part_of(state, d, g)
             f = self.densities + slot * self.count + g
@@ -75,8 +96,9 @@ cdef class Densities:
             memcpy(rows, part.root, d * d * sizeof(double))
             f.mu, f.rows, f.delta, f.gamma = part.mu, rows, part.delta[0], part.gamma[0]
             f.tie = (f - 1).tie if g and form == SHARED else trace_form(rows, smoothing, d)
-            f.log_front = log(2 * part.weight[0] * f.delta) + log_determinant(rows, d)
-            if part.weight[0] == 0:
+            weight = 1 if self.extra else part.weight[0]  # else it is in each row's odds
+            f.log_front = log(2 * weight * f.delta) + log_determinant(rows, d)
+            if weight == 0:
                 f.log_front = -1e300
             multiply(rows, part.b, skew, d)
             f.form, f.root, f.lean = form, part.root, rows + d * d
@@ -98,9 +120,7 @@ cdef class Densities:
         Returns each row's mean membership probabilities, (n, count). With `densities` there follow
         the log of its mean density, and the mean and sample variance of its log density, each (n,).
         """
-        require("Each row", rows.d, self.d)
-        if rows.incomplete and not self.incomplete:
-            raise ValueError("These densities were not prepared for missing cells.")
+        self.require_fitting(rows)
         cdef Py_ssize_t size = self.size, s, at
         cdef int count = self.count, n, i, g
         cdef Likelihood work = Likelihood(self)
@@ -111,12 +131,12 @@ cdef class Densities:
         cdef double[:, ::1] probabilities = np.empty((rows.n, count))
         cdef double[:, ::1] moments = np.empty((3 * densities, rows.n))
         with nogil:
-            tiles.open(0, rows.n)
+            tiles.open(0, rows.n, False)
             while tiles.advance():
                 n = tiles.tile.n
                 memset(shares, 0, count * STRIDE * sizeof(double))
                 for s in range(size):
-                    work.evaluate(&tiles.tile, s, False)
+                    work.evaluate(tiles, s, False)
                     add_state(work, n, shares, logs + s * STRIDE if densities else NULL)
                 if densities:
                     summarise(logs, size, n, work.top, work.total, summary, STRIDE)
@@ -205,12 +225,51 @@ cdef class Likelihood:
         self.terms = <Terms *>self.arena.raw(model.count * sizeof(Terms))
         self.top = self.arena.doubles(STRIDE)
         self.total = self.arena.doubles(STRIDE)
+        if model.extra:
+            self.odds = self.arena.doubles(model.count * STRIDE)
 
-    cdef double evaluate(self, const Tile *tile, Py_ssize_t slot, bint ratios) noexcept nogil:
-        """Fill terms, top and total for a tile, and return its log-likelihood."""
+    cdef double evaluate(self, Tiles tiles, Py_ssize_t slot, bint ratios) noexcept nogil:
+        """Fill terms, top and total for the current tile, and return its log-likelihood."""
         cdef int count = self.model.count
         cdef const Density *densities = self.model.densities + slot * count
-        return active().mixture(tile, densities, count, ratios, self.terms, self.top, self.total)
+        tiles.tile.odds = self.odds
+        if self.odds != NULL:
+            write_odds(self.model, self.model.prepared[slot], tiles, self.odds)
+        return active().mixture(
+            &tiles.tile, densities, count, ratios, self.terms, self.top, self.total
+        )
+
+
+cdef void write_odds(
+    Densities model, const double *state, Tiles tiles, double *odds
+) noexcept nogil:
+    """Each component's weight in each row's sample, or 0 if the row is known to be of another
+    class. Rows of no sample take the common weights."""
+    cdef int32_t[STRIDE] sample, known
+    cdef int n = tiles.tile.n, i, g, label
+    cdef bint alike = True
+    cdef Py_ssize_t row
+    cdef double common
+    cdef Extra own
+    for i in range(n + PAD):
+        row = tiles.start + tiles.place[i if i < n else 0]
+        sample[i] = tiles.rows.samples[row] if tiles.rows.samples != NULL else -1
+        known[i] = tiles.rows.known[row] if tiles.rows.known != NULL else -1
+        alike &= sample[i] == sample[0]
+    for g in range(model.count):
+        own = extra_of(state, model.d, model.count, model.extra, g)
+        common, label = part_of(state, model.d, g).weight[0], <int>own.label[0]
+        if alike:
+            common = own.shares[sample[0]] if sample[0] >= 0 else common
+            for i in range(n + PAD):
+                odds[i] = common
+        else:
+            for i in range(n + PAD):
+                odds[i] = own.shares[sample[i]] if sample[i] >= 0 else common
+        if tiles.rows.known != NULL:
+            for i in range(n + PAD):
+                odds[i] *= (known[i] < 0) | (known[i] == label)
+        odds += STRIDE
 
 
 cdef void add_state(Likelihood work, int n, double *shares, double *logs) noexcept nogil:

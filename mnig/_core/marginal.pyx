@@ -37,10 +37,10 @@ from mnig._core.update cimport Model
 cdef class Marginal(Coordinates):
     def __init__(self, Model model, Source source):
         cdef int d = model.d
-        require("The pass's state", state_size(source.d, source.count), state_size(d, model.count))
+        require("The pass's state", state_size(source.d, source.count, source.extra), model.size)
         super().__init__(model)
         self.source = source
-        self.sums = model.arena.doubles(sums_size(d, model.count))
+        self.sums = model.arena.doubles(sums_size(d, model.count, model.extra))
         self.scatter = model.arena.doubles(d * d)
         self.expected_scale = model.arena.doubles(d * d)
         self.work = model.arena.doubles(d * d + 2 * d)
@@ -62,7 +62,7 @@ cdef class Marginal(Coordinates):
             total += concentration + sums_of(self.sums, d, g).n[0]
         for g in range(self.model.groups):
             value += dispersion_term(self, g, state, self.shape(gradient, g))
-        for g in range(count):
+        for g in range(count * self.weighted):
             weight = part_of(state, d, g).weight[0]
             value += concentration * log(weight)
             if g:
@@ -74,7 +74,7 @@ cdef class Marginal(Coordinates):
     def gradients(self, const double[::1] template, places):
         """Return the log density and its gradient at each place; `template` is any state."""
         cdef const double[:, ::1] points = aligned(places)
-        require("template", template.shape[0], state_size(self.model.d, self.model.count))
+        require("template", template.shape[0], self.model.size)
         require("Each point", points.shape[1], self.size)
         cdef double[::1] state = np.array(template), values = np.empty(points.shape[0])
         cdef double[:, ::1] out = np.empty((points.shape[0], self.size))

@@ -7,7 +7,7 @@ from libc.math cimport log, log1p
 from libc.string cimport memset
 
 from mnig._core.kernels cimport MAX_DIM
-from mnig._core.layout cimport Part, aligned, part_of, require, state_size
+from mnig._core.layout cimport Part, aligned, extra_in, extra_of, part_of, require
 from mnig._core.linalg cimport add_gram, add_outer, dot, log_determinant, multiply, solve
 
 
@@ -39,12 +39,12 @@ def match(draws, model, int d, int count):
 
     It has the least weighted cross-entropy. Components are compared as heavy-tailed bumps with
     their centre and typical spread, so that the wild parameters of a nearly empty one cannot
-    outweigh the rest.
+    outweigh the rest. A component keeps its class.
     """
     cdef const double[:, ::1] states = aligned(draws)
     cdef const double[::1] pivot = aligned(model)
-    require("Each state", states.shape[1], state_size(d, count))
-    require("The pivot", pivot.shape[0], state_size(d, count))
+    cdef int extra = extra_in(states.shape[1], d, count)
+    require("The pivot", pivot.shape[0], states.shape[1])
     cdef double[:, ::1] centres = np.empty((count, d)), precisions = np.zeros((count, d * d))
     cdef double[::1] typical = np.empty(count), height = np.empty(count), spread = np.empty(d * d)
     cdef double[:, ::1] cost = np.empty((count, count))
@@ -72,6 +72,11 @@ def match(draws, model, int d, int count):
                 distance = dot(&spread[0], &precisions[k, 0], d * d) + dot(gap, gap, d)
                 distance /= typical[k]
                 cost[g, k] = part.weight[0] * ((d + 2) * log1p(abs(distance) / (d + 4)) - height[k])
+                if extra and (
+                    extra_of(&states[s, 0], d, count, extra, g).label[0]
+                    != extra_of(&pivot[0], d, count, extra, k).label[0]
+                ):
+                    cost[g, k] += 1e9
                 if cost[g, k] < cost[g, best]:
                     best = k
             clash |= order[s, best] >= 0

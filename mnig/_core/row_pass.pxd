@@ -8,5 +8,5 @@ cpdef enum Mode:
 
 
 cdef class Source:
-    cdef readonly int d, count
+    cdef readonly int d, count, extra
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil

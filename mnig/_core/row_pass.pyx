@@ -24,7 +24,15 @@ from mnig._core.kernels cimport (
     scramble,
     seed,
 )
-from mnig._core.layout cimport aligned, loglik_of, require, state_size, sums_size
+from mnig._core.layout cimport (
+    aligned,
+    loglik_of,
+    require,
+    samples_in,
+    state_size,
+    sums_size,
+    tallies_of,
+)
 from mnig._core.likelihood cimport Densities, Likelihood
 from mnig._core.linalg cimport add_scaled
 from mnig._core.rows cimport Rows, Tiles
@@ -47,11 +55,15 @@ cdef class Source:
 
     def sums(self, state, Mode mode, uint64_t key):
         cdef const double[::1] values = aligned(state)
-        require("state", values.shape[0], state_size(self.d, self.count))
-        cdef double[::1] out = np.empty(sums_size(self.d, self.count))
+        require("state", values.shape[0], state_size(self.d, self.count, self.extra))
+        cdef double[::1] out = np.empty(sums_size(self.d, self.count, self.extra))
         with nogil:
             self.run(&values[0], mode, key, &out[0])
         return np.asarray(out)
+
+    def loglik(self, state):
+        cdef double[::1] sums = self.sums(state, EXPECT, 0)
+        return loglik_of(&sums[0], self.d, self.count)[0]
 
 
 # SplitMix64 as a NumPy bit generator, to give scalar draws a block's own stream.
@@ -86,16 +98,19 @@ cdef class RowPass(Source):
     cdef int32_t *members
     cdef int32_t *sizes
 
-    def __init__(self, Rows rows, int count, Py_ssize_t block_rows, const unsigned char[::1] stop):
+    def __init__(
+        self, Rows rows, int count, int extra, Py_ssize_t block_rows, const unsigned char[::1] stop
+    ):
         if block_rows <= 0 or block_rows % TILE:
             raise ValueError(f"block_rows must be a multiple of {TILE}, but is {block_rows}.")
         self.rows, self.tiles, self.d, self.count = rows, Tiles(rows), rows.d, count
-        self.block_rows, self.stop = block_rows, stop
-        self.likelihood = Likelihood(Densities(rows.axes, count, 1, rows.incomplete))
+        self.extra, self.block_rows, self.stop = extra, block_rows, stop
+        self.likelihood = Likelihood(Densities(rows.axes, count, extra, 1, rows.incomplete))
+        self.likelihood.model.require_fitting(rows)
         self.adder = Adder(rows.axes, count, rows.incomplete)
         arena = self.likelihood.arena
         self.weights = <Weights *>arena.raw(sizeof(Weights))
-        self.block = arena.doubles(sums_size(self.d, count))
+        self.block = arena.doubles(sums_size(self.d, count, extra))
         self.x = arena.doubles(STRIDE)
         self.members = <int32_t *>arena.raw(count * STRIDE * sizeof(int32_t))
         self.sizes = <int32_t *>arena.raw(count * sizeof(int32_t))
@@ -134,6 +149,27 @@ cdef class RowPass(Source):
         active().stage(&tile)
         for g in range(self.count):
             self.adder.add(g, f + g, &tile, sizes[g], members + g * STRIDE, w)
+
+    cdef void tally(self, double *tallies) noexcept nogil:
+        """After `add_drawn`: count each component's rows in each sample."""
+        cdef const int32_t *samples = self.rows.samples + self.tiles.start
+        cdef int g, k
+        for g in range(self.count):
+            for k in range(self.sizes[g]):
+                tallies[samples[self.tiles.place[self.members[g * STRIDE + k]]]] += 1
+            tallies += samples_in(self.extra)
+
+    cdef double weighted_loglik(self) noexcept nogil:
+        """After `evaluate`, on rows that came once. Their shares then grow by their weights too."""
+        cdef double *total = self.likelihood.total
+        cdef double loglik = 0, weight
+        cdef int i
+        active().log(total, self.tiles.tile.n, self.x)
+        for i in range(self.tiles.tile.n):
+            weight = self.rows.weights[self.tiles.start + self.tiles.place[i]]
+            loglik += weight * (self.x[i] + self.likelihood.top[i])
+            total[i] /= weight  # infinite for a weight of 0, which leaves it no share
+        return loglik
 
     cdef void add_expected(self) noexcept nogil:
         cdef Tile tile = self.tiles.tile
@@ -213,19 +249,25 @@ cdef class RowPass(Source):
         cdef bitgen_t scalar = bitgen_t(
             &counter, next_word, next_half_word, next_fraction, next_word
         )
-        cdef double loglik = 0
+        cdef double *tallies = tallies_of(sums, self.d, self.count)
+        cdef double loglik = 0, own
         cdef Stream stream
         seed(&stream, key, number)
         self.adder.clear()
-        self.tiles.open(start, min(start + self.block_rows, self.rows.n))
+        memset(tallies, 0, self.count * samples_in(self.extra) * sizeof(double))
+        self.tiles.open(start, min(start + self.block_rows, self.rows.n), mode != EXPECT)
         while self.tiles.advance():
             if (<volatile unsigned char *>&self.stop[0])[0]:
                 raise Stopped
-            loglik += self.likelihood.evaluate(&self.tiles.tile, 0, mode == EXPECT)
+            own = self.likelihood.evaluate(self.tiles, 0, mode == EXPECT)
             if mode == EXPECT:
+                loglik += own if self.rows.weights == NULL else self.weighted_loglik()
                 self.add_expected()
-            else:
-                self.add_drawn(&stream, &scalar, mode == DRAW_CONTINUED)
+                continue
+            loglik += own
+            self.add_drawn(&stream, &scalar, mode == DRAW_CONTINUED)
+            if self.rows.samples != NULL:
+                self.tally(tallies)
         self.adder.collect(self.likelihood.model.densities, sums)
         loglik_of(sums, self.d, self.count)[0] = loglik
         return 0
@@ -243,7 +285,7 @@ cdef class RowPass(Source):
         return np.add(axes.origin, np.add(axes.offset, np.multiply(filled, axes.unit)))
 
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil:
-        cdef Py_ssize_t size = sums_size(self.d, self.count), number
+        cdef Py_ssize_t size = sums_size(self.d, self.count, self.extra), number
         self.likelihood.model.prepare(state, 0)
         memset(sums, 0, size * sizeof(double))
         for number in range((self.rows.n + self.block_rows - 1) // self.block_rows):
@@ -254,10 +296,10 @@ cdef class RowPass(Source):
     def blocks(self, state, Mode mode, uint64_t key, Py_ssize_t first, span):
         """Return the sums of each block in a slice, a row a block. Block 0 has number `first`."""
         cdef const double[::1] values = aligned(state)
-        require("state", values.shape[0], state_size(self.d, self.count))
+        require("state", values.shape[0], state_size(self.d, self.count, self.extra))
         chosen = range((self.rows.n + self.block_rows - 1) // self.block_rows)[span]
         cdef Py_ssize_t start = chosen.start, size = len(chosen), k
-        cdef double[:, ::1] out = np.empty((size, sums_size(self.d, self.count)))
+        cdef double[:, ::1] out = np.empty((size, sums_size(self.d, self.count, self.extra)))
         with nogil:
             self.likelihood.model.prepare(&values[0], 0)
             for k in range(start, start + size):
@@ -270,16 +312,16 @@ cdef class SplitPass(Source):
 
     cdef object function
 
-    def __init__(self, function, int d, int count):
-        self.function, self.d, self.count = function, d, count
+    def __init__(self, function, int d, int count, int extra):
+        self.function, self.d, self.count, self.extra = function, d, count, extra
 
     cdef int run(self, const double *state, Mode mode, uint64_t key, double *sums) except -1 nogil:
         with gil:
             return self.call(state, mode, key, sums)
 
     cdef int call(self, const double *state, Mode mode, uint64_t key, double *sums) except -1:
-        cdef Py_ssize_t size = sums_size(self.d, self.count), k
-        copy = np.array(<double[:state_size(self.d, self.count)]><double *>state)
+        cdef Py_ssize_t size = sums_size(self.d, self.count, self.extra), k
+        copy = np.array(<double[:state_size(self.d, self.count, self.extra)]><double *>state)
         cdef const double[:, ::1] blocks = self.function(copy, <int>mode, key)
         require("A block's sums", blocks.shape[1], size)
         memset(sums, 0, size * sizeof(double))

@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from mnig._core.axes cimport Axes
 from mnig._core.kernels cimport Arena, Tile
@@ -15,6 +15,11 @@ cdef class Rows:
     cdef Py_ssize_t row_stride, column_stride
     cdef int kind
     cdef double *cache
+    cdef object tags
+    cdef const int64_t *weights  # these three are NULL if the rows have none
+    cdef const int32_t *known
+    cdef const int32_t *samples
+    cdef int last_sample
 
     cdef void read(self, Py_ssize_t start, int count, double *out) noexcept nogil
     cdef void whiten(self, int count, double *out) noexcept nogil
@@ -26,12 +31,15 @@ cdef class Tiles:
     cdef Tile tile
     cdef int32_t *place  # of each of the tile's rows, counted from `start`
     cdef Py_ssize_t start, following, end
-    cdef int count, waiting
+    cdef int count
+    cdef int64_t waiting
+    cdef bint repeating
+    cdef int64_t *copies  # of each row, that are still to come
     cdef double *cells
     cdef double *chosen
     cdef int32_t *absent
     cdef int32_t *gaps  # how many cells each row lacks,
     cdef int32_t *lacking  # and which
 
-    cdef void open(self, Py_ssize_t start, Py_ssize_t end) noexcept nogil
+    cdef void open(self, Py_ssize_t start, Py_ssize_t end, bint repeat) noexcept nogil
     cdef bint advance(self) noexcept nogil

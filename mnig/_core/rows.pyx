@@ -41,6 +41,13 @@ cdef void pad(double *columns, int width, int count) noexcept nogil:
             columns[j * STRIDE + i] = columns[j * STRIDE]
 
 
+cdef const void *address(column, Py_ssize_t n) except? NULL:
+    if column is None:
+        return NULL
+    require("Each tag", len(column), n)
+    return <const void *><uintptr_t>column.ctypes.data
+
+
 cdef class Rows:
     """A block's rows, in a frame. With `cache`, complete rows are whitened once and kept."""
 
@@ -52,7 +59,16 @@ cdef class Rows:
         self.kind, self.incomplete = DTYPES.index(self.array.dtype), block.incomplete
         self.data = <const char *><uintptr_t>self.array.ctypes.data
         self.row_stride, self.column_stride = self.array.strides
-        if cache and not self.incomplete:
+        given = block.tags.weights, block.tags.known, block.tags.samples
+        self.tags = weights, known, samples = [
+            None if column is None else np.require(column, kind, "CA")
+            for column, kind in zip(given, ("i8", "i4", "i4"))
+        ]
+        self.weights = <const int64_t *>address(weights, self.n)
+        self.known = <const int32_t *>address(known, self.n)
+        self.samples = <const int32_t *>address(samples, self.n)
+        self.last_sample = -1 if samples is None else samples.max(initial=-1)
+        if cache and not self.incomplete and weights is None:
             self.arena, width = Arena(), (self.d + self.axes.piled) * STRIDE
             self.cache = self.arena.doubles((self.n + TILE - 1) // TILE * width)
             for start in range(0, self.n, TILE):
@@ -96,32 +112,36 @@ cdef class Rows:
 
 cdef class Tiles:
     """One thread's way through rows. Each run of TILE rows comes as one tile, or with missing
-    cells as one for each number of them."""
+    cells as one for each number of them. Weighted rows can come as often as they count."""
 
     def __init__(self, Rows rows):
-        cdef int d = rows.d, width = (d + rows.axes.piled) * STRIDE, i
+        cdef int d = rows.d, width = (d + rows.axes.piled) * STRIDE
         self.rows, self.arena = rows, Arena()
         self.tile.d, self.tile.piled = d, rows.axes.piled
         self.tile.rounding, self.tile.log_unit = &rows.axes.rounding[0], &rows.axes.log_unit[0]
         self.cells = self.arena.doubles(width)
         self.tile.scratch = self.arena.doubles(scratch_size(d, rows.axes.piled, rows.incomplete))
         self.place = <int32_t *>self.arena.raw(TILE * sizeof(int32_t))
-        for i in range(TILE):
-            self.place[i] = i
-        if rows.incomplete:
+        if rows.weights != NULL:
+            self.copies = <int64_t *>self.arena.raw(TILE * sizeof(int64_t))
+        if rows.incomplete or rows.weights != NULL:
             self.chosen = self.arena.doubles(width)
             self.gaps = <int32_t *>self.arena.raw(TILE * sizeof(int32_t))
             self.tile.absent = self.absent = <int32_t *>self.arena.raw(d * STRIDE * sizeof(int32_t))
             self.lacking = <int32_t *>self.arena.raw(d * STRIDE * sizeof(int32_t))
 
-    cdef void open(self, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
+    cdef void open(self, Py_ssize_t start, Py_ssize_t end, bint repeat) noexcept nogil:
         """`start` must be a multiple of TILE."""
+        cdef int i
+        for i in range(TILE):
+            self.place[i] = i
+        self.repeating, self.tile.hidden = repeat and self.rows.weights != NULL, 0
         self.following, self.end, self.waiting = start, end, 0
 
     cdef bint advance(self) noexcept nogil:
         """Go on to the next tile, if there is one."""
         cdef int d = self.tile.d
-        if not self.waiting:
+        while not self.waiting:
             if self.following >= self.end:
                 return False
             self.start, self.count = self.following, min(TILE, self.end - self.following)
@@ -129,15 +149,35 @@ cdef class Tiles:
             self.tile.y, self.tile.n = self.cells, self.count
             if self.rows.cache != NULL:
                 self.tile.y = self.rows.cache + self.start // TILE * (d + self.tile.piled) * STRIDE
-            else:
-                self.rows.read(self.start, self.count, self.cells)
-                if self.rows.incomplete:
-                    count_gaps(self)
-                else:
-                    self.rows.whiten(self.count, self.cells)
-        if self.waiting:
-            choose_rows(self)
+                return True
+            self.rows.read(self.start, self.count, self.cells)
+            if not (self.rows.incomplete or self.repeating):
+                self.rows.whiten(self.count, self.cells)
+                return True
+            count_gaps(self)
+            if self.repeating:
+                count_copies(self)
+        choose_rows(self)
         return True
+
+
+cdef void count_copies(Tiles self) noexcept nogil:
+    cdef int i
+    self.waiting, self.tile.hidden = 0, 0
+    for i in range(self.count):
+        self.copies[i] = self.rows.weights[self.start + i]
+        self.waiting += self.copies[i]
+
+
+cdef int list_copies(Tiles self, int hidden) noexcept nogil:
+    """Place as many as fit of the waiting copies with that many missing cells."""
+    cdef int n = 0, i
+    for i in range(self.count):
+        while self.gaps[i] == hidden and self.copies[i] > 0 and n < TILE:
+            self.place[n] = i
+            self.copies[i] -= 1
+            n += 1
+    return n
 
 
 cdef void count_gaps(Tiles self) noexcept nogil:
@@ -164,8 +204,13 @@ cdef void choose_rows(Tiles self) noexcept nogil:
     cdef int32_t *absent = self.absent
     cdef double *y = self.chosen
     cdef double offset, scale
+    if self.repeating:
+        n = list_copies(self, hidden)
     while n == 0:
         hidden += 1
+        if self.repeating:
+            n = list_copies(self, hidden)
+            continue
         for i in range(count):
             place[n] = i
             n += gaps[i] == hidden

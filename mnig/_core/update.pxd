@@ -1,11 +1,14 @@
 from mnig._core.kernels cimport Arena
 from mnig._core.layout cimport Sums
 from mnig._core.shapes cimport Shape
+from mnig._core.shares cimport Shares
 from mnig._core.variates cimport bitgen_t
 
 
 cdef class Model:
-    cdef readonly int d, count
+    cdef readonly int d, count, extra
+    cdef Py_ssize_t size  # of a state
+    cdef Shares shares  # None without samples
     cdef int groups, members  # the number of distinct dispersions, and the components of each
     cdef int tails  # the number of distinct delta and gamma: count, 1, or 0 if they are fixed
     cdef Shape shape

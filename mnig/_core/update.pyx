@@ -4,7 +4,17 @@ from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
 from mnig._core.kernels cimport Arena
-from mnig._core.layout cimport Part, Sums, aligned, part_of, require, scale_of, sums_of
+from mnig._core.layout cimport (
+    Part,
+    Sums,
+    aligned,
+    part_of,
+    require,
+    samples_in,
+    scale_of,
+    state_size,
+    sums_of,
+)
 from mnig._core.linalg cimport (
     add_gram,
     add_outer,
@@ -15,6 +25,7 @@ from mnig._core.linalg cimport (
     solve,
     solve_transposed,
 )
+from mnig._core.shares cimport Shares
 from mnig._core.variates cimport bitgen_t, normal, standard_gamma
 from mnig._core.wishart cimport draw_mgig_root
 
@@ -25,6 +36,8 @@ cdef class Model:
     def __init__(self, target):
         self.d, self.count, self.skew = target.d, target.count, target.skew
         self.shape, self.groups = target.family.shape(self.d), target.family.groups(self.count)
+        self.extra, self.size = target.extra, state_size(self.d, self.count, target.extra)
+        self.shares = Shares(target) if samples_in(self.extra) else None
         self.members = self.count // self.groups
         self.tails, prior = target.family.tails(self.count), target.prior
         self.concentration, self.fix_scale = prior.concentration, prior.fix_scale
@@ -105,7 +118,10 @@ cdef class Model:
                 draw_in_turn(self, rng, sums, state, g)
             else:
                 draw_blocked(self, rng, sums, state, g)
-        draw_weights(self, rng, sums, state)
+        if self.shares is None:
+            draw_weights(self, rng, sums, state)
+        else:
+            self.shares.update(rng, sums, state)
         self.draw_scale(rng, state)
 
 

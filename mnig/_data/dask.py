@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -13,24 +13,33 @@ from mnig._core.row_pass import RowPass, Source, SplitPass
 from mnig._core.rows import DTYPES, Rows
 from mnig._data.block import Block
 from mnig._data.table import LocalTable, Table
+from mnig._data.tags import Tags
 from mnig._data.whitening import Frame
 
 T = TypeVar("T")
 
 
-def _on_block(function: Callable[..., T], incomplete: bool, chunk: Array, place: Any) -> T:
-    """`place` is the number of the chunk's first row, then the function's other arguments."""
+def _on_block(
+    function: Callable[..., T], like: Block, place: Any, chunk: Array, codes: Any = ()
+) -> T:
+    """`place` is the number of the chunk's first row, then the function's other arguments. `like`
+    has no rows, and `codes` has a column for each of its tags."""
     values = np.ma.filled(chunk.astype(float), np.nan) if np.ma.is_masked(chunk) else chunk
-    return function(Block(np.asarray(values), incomplete, place[0]), *place[1:])
+    tags = like.tags.holding(dict(zip(like.tags.columns, np.transpose(codes), strict=True)))
+    return function(Block(np.asarray(values), like.incomplete, place[0], tags), *place[1:])
 
 
-def _on_chunk(on_block: Any, starts: list[int], chunk: Array, block_id: Any = None) -> Any:
-    return on_block(chunk, [starts[block_id[0]]])
+def _on_chunk(on_block: Any, starts: list[int], *chunks: Array, block_id: Any = None) -> Any:
+    return on_block([starts[block_id[0]]], *chunks)
+
+
+def _chosen(block: Block, rows: Array) -> Array:
+    return block.values[rows]
 
 
 def _pass(size: int, frame: Frame, count: int, request: Any, block: Block) -> Array:
     state, mode, key = request
-    row_pass = RowPass(Rows(block, frame), count, size, np.zeros(1, np.uint8))
+    row_pass = RowPass(Rows(block, frame), count, block.tags.extra, size, np.zeros(1, np.uint8))
     return row_pass.blocks(state, mode, key, block.first // size, slice(None))
 
 
@@ -60,20 +69,40 @@ class DaskTable(Table):
         array = array if array.dtype in DTYPES else array.astype(float)
         self.array = array.rechunk((blocks * self.block_rows, self.d)).persist()
         self.starts = np.cumsum([0, *self.array.chunks[0]])
-        distributed = require("distributed", "dask")
-        futures = {future.key: future for future in distributed.futures_of(self.array)}
-        self._futures = [futures[key] for (key,) in self.array.__dask_keys__()] if futures else []
+        self._hold([self.array])
+
+    def _hold(self, arrays: list[Any]) -> None:
+        """The values, and any tags."""
+        self._arrays, self._futures = arrays, []
+        for array in arrays:
+            futures = {f.key: f for f in require("distributed", "dask").futures_of(array)}
+            if futures:
+                self._futures.append([futures[key] for (key,) in array.__dask_keys__()])
+
+    def tag(self, tags: Tags) -> Self:
+        if tags.columns:
+            codes, chunks = np.column_stack([*tags.columns.values()]), (self.array.chunks[0], -1)
+            self._hold(
+                [self.array, require("dask.array", "dask").from_array(codes, chunks).persist()]
+            )
+        return super().tag(tags)
+
+    def _on_blocks(self, function: Callable[..., T]) -> Callable[..., T]:
+        like = Block(np.empty((0, self.d)), self.incomplete, 0, self.tags[np.empty(0, int)])
+        return partial(_on_block, function, like)
 
     def _map(self, function: Callable[..., T], pool: Threads, *extras: Sequence[Any]) -> list[T]:
         """Return function(block, *extra) for each chunk."""
-        function = partial(_on_block, function, self.incomplete)
+        function = self._on_blocks(function)
         places = [list(place) for place in zip(self.starts[:-1].tolist(), *extras, strict=True)]
-        if not self._futures:  # there is no client, so use Dask's local scheduler
+        if len(self._futures) < len(
+            self._arrays
+        ):  # there is no client, so use Dask's local scheduler
             dask = require("dask", "dask")
-            chunks = self.array.to_delayed().ravel()
-            return list(dask.compute(*map(dask.delayed(function), chunks, places)))
-        client = self._futures[0].client
-        futures = client.map(function, self._futures, places, key="mnig", pure=False)
+            chunks = [array.to_delayed().ravel() for array in self._arrays]
+            return list(dask.compute(*map(dask.delayed(function), places, *chunks)))
+        client = self._futures[0][0].client
+        futures = client.map(function, places, *self._futures, key="mnig", pure=False)
         for future in futures:
             while not future.done():
                 with suppress(TimeoutError):  # only our own: a task's error is returned here
@@ -81,10 +110,10 @@ class DaskTable(Table):
                 pool.check()
         return client.gather(futures)
 
-    def take(self, rows: Array) -> Block:
+    def _values(self, rows: Array) -> Array:
         parts = np.split(rows, np.searchsorted(rows, self.starts[1:-1]))
         local = [part - start for part, start in zip(parts, self.starts[:-1], strict=True)]
-        return Block.joined(self._map(Block.__getitem__, Threads(1), local)).as_float()
+        return np.concatenate(self._map(_chosen, Threads(1), local))
 
     def source(self, frame: Frame, count: int, pool: Threads) -> Source:
         def run(*request: Any) -> Array:
@@ -92,7 +121,7 @@ class DaskTable(Table):
             function = partial(_pass, self.block_rows, frame, count, request)
             return np.concatenate(self._map(function, pool))
 
-        return SplitPass(run, self.d, count)
+        return SplitPass(run, self.d, count, self.tags.extra)
 
     def collect(self, function: Callable[[Block], T], size: int, n_jobs: int | None) -> list[T]:
         parts = self._map(partial(_local, self.block_rows, "collect", function, size), Threads(1))
@@ -102,7 +131,8 @@ class DaskTable(Table):
         like = function(self.take(np.zeros(1, int)))
         on_block = partial(_local, self.block_rows, "apply", function, size)
         return self.array.map_blocks(
-            partial(_on_chunk, partial(_on_block, on_block, self.incomplete), self.starts.tolist()),
+            partial(_on_chunk, self._on_blocks(on_block), self.starts.tolist()),
+            *self._arrays[1:],
             chunks=(self.array.chunks[0], *like.shape[1:]),
             drop_axis=[1] if like.ndim == 1 else None,
             new_axis=list(range(2, like.ndim)) or None,

@@ -1,11 +1,12 @@
 """Data frames of any library, and the matching of their columns by name."""
 
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
 
-from mnig._base.checks import Names
+from mnig._base.checks import Names, check_shape
 
 
 def plain_label(label: Any) -> Any:
@@ -26,9 +27,19 @@ def is_series(X: Any) -> bool:
     return hasattr(X, "to_frame") and not hasattr(type(X), "columns")
 
 
+def _annotated(X: Any) -> Any:
+    """An AnnData's matrix, which may be sparse, under the names of its variables."""
+    if X.X is None:
+        raise ValueError("X is an AnnData with no matrix. Pass one of its layers or obsm instead.")
+    check_shape(X.shape)
+    return X.to_df()
+
+
 def as_frame(X: Any) -> Any:
     """X as a narwhals data frame; None if it has no column labels to go by."""
     X = X.to_frame() if is_series(X) else X
+    if (anndata := sys.modules.get("anndata")) and isinstance(X, anndata.AnnData):
+        X = _annotated(X)
     if isinstance(X, np.ndarray) or not any(hasattr(x, "columns") for x in (type(X), X)):
         return None
     import narwhals as nw

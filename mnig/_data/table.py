@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mnig._core.kernels import TILE_ROWS
 from mnig._core.row_pass import RowPass, Source, SplitPass
 from mnig._core.rows import Rows
 from mnig._data.block import Block
+from mnig._data.tags import UNTAGGED, Tags
 from mnig._data.whitening import Frame
 
 T = TypeVar("T")
@@ -52,6 +53,22 @@ def _hash_block(block: Block) -> bytes:
     return hashlib.sha256(columns.data).digest()
 
 
+def spread(n: int, weights: Array | None, size: int) -> Array:
+    """Pick one of n rows from each of `size` equal runs, the same at every call. A row counts as
+    often as its weight, and so can be picked again."""
+    total = n if weights is None else int(weights.sum())
+    picks = np.arange(min(size, total))
+    if size < total:
+        edges = np.arange(size + 1) * total // size
+        picks = np.random.default_rng(size).integers(edges[:-1], edges[1:])
+    return picks if weights is None else np.searchsorted(np.cumsum(weights), picks, "right")
+
+
+def including(rows: Array, more: Array) -> Array:
+    """A union that keeps repeats."""
+    return np.sort(np.r_[rows, more[~np.isin(more, rows)]])
+
+
 class Table(ABC):
     """Rows cut into blocks whose size depends on their number alone."""
 
@@ -62,10 +79,20 @@ class Table(ABC):
         self.n, self.d = shape
         self.names, self.incomplete = names, incomplete  # as in `Block`
         self.block_rows = TILE_ROWS * max(16, -(-self.n // (MAX_BLOCKS * TILE_ROWS)))
+        self.tags, self.size = UNTAGGED, self.n  # `size` counts each row as often as its weight
+
+    def tag(self, tags: Tags) -> Self:
+        """Before any pass."""
+        self.tags, self.size = tags, tags.total(self.n)
+        return self
 
     @abstractmethod
+    def _values(self, rows: Array) -> Array: ...
+
     def take(self, rows: Array) -> Block:
-        """Return the given rows, in increasing order, as float64."""
+        """Return the given rows, in increasing order, as float64. Each counts once."""
+        tags = replace(self.tags, weights=None)[rows]
+        return Block(self._values(rows), self.incomplete, 0, tags).as_float()
 
     @abstractmethod
     def source(self, frame: Frame, count: int, pool: Threads) -> Source:
@@ -104,11 +131,7 @@ class Table(ABC):
         return hashlib.sha256(b"".join(digests)).hexdigest()
 
     def spread_rows(self, size: int) -> Array:
-        """Pick one row from each of `size` equal runs, the same at every call."""
-        if size >= self.n:
-            return np.arange(self.n)
-        edges = np.arange(size + 1) * self.n // size
-        return np.random.default_rng(size).integers(edges[:-1], edges[1:])
+        return spread(self.n, self.tags.weights, size)
 
 
 class LocalTable(Table):
@@ -123,16 +146,17 @@ class LocalTable(Table):
         copied = self._small and not owned
         self._block = replace(block[np.arange(self.n)], first=block.first) if copied else block
         self._tiles: dict[Frame, Rows] = {}
+        self.tag(block.tags)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_tiles": {}}
 
     @property
     def block(self) -> Block:
-        return replace(self._block, incomplete=self.incomplete)
+        return replace(self._block, incomplete=self.incomplete, tags=self.tags)
 
-    def take(self, rows: Array) -> Block:
-        return self.block[rows].as_float()
+    def _values(self, rows: Array) -> Array:
+        return self._block.values[rows]
 
     def rows(self, frame: Frame) -> Rows:
         if frame not in self._tiles:
@@ -141,7 +165,7 @@ class LocalTable(Table):
 
     def source(self, frame: Frame, count: int, pool: Threads) -> Source:
         def workspace() -> RowPass:
-            return RowPass(self.rows(frame), count, self.block_rows, pool.stop)
+            return RowPass(self.rows(frame), count, self.tags.extra, self.block_rows, pool.stop)
 
         enough = IDLE_SPLIT_ROWS if pool.has_idle_threads else SPLIT_ROWS
         if pool.threads == 1 or self.n < enough:
@@ -156,7 +180,7 @@ class LocalTable(Table):
             sums = pool.split(lambda piece: piece[0].blocks(state, mode, key, 0, piece[1]), pieces)
             return np.concatenate(sums)
 
-        return SplitPass(run, self.d, count)
+        return SplitPass(run, self.d, count, self.tags.extra)
 
     def _each(self, function: Callable[[slice], T], size: int, n_jobs: int | None) -> list[T]:
         runs = [

@@ -11,26 +11,28 @@ from mnig._posterior.draws import Posterior
 
 
 def _pointwise(draws: Posterior, table: Table) -> Array:
-    """Each row's log-likelihood, (chain, draw, row)."""
+    """Each row's log-likelihood, (chain, draw, row). A weighted row comes that many times."""
     require_memory(
-        8 * draws.logliks.size * table.n,
-        f"The log-likelihood of {table.n:,} rows under {draws.logliks.size:,} draws",
+        8 * draws.logliks.size * table.size,
+        f"The log-likelihood of {table.size:,} rows under {draws.logliks.size:,} draws",
         "Use the WAIC in fit.selection, which needs no such array.",
     )
-    rows, target = table.take(np.arange(table.n)), draws.target
-    out = np.empty((*draws.logliks.shape, table.n))
+    rows, target = table.take(table.spread_rows(table.size)), draws.target
+    out = np.empty((*draws.logliks.shape, table.size))
     for at in np.ndindex(draws.logliks.shape):
         out[at] = Predictor(target.frame, draws.states[at][None], target.count).log_density(rows)
     return out
 
 
-def to_arviz(draws: Posterior, names: Names, table: Table | None) -> Any:
+def to_arviz(draws: Posterior, names: Names, samples: Names, table: Table | None) -> Any:
     arviz = require("arviz", "arviz")
     posterior = {name: np.array(values) for name, values in draws.draws.items()}
     groups = {"posterior": posterior, "sample_stats": {"loglik": posterior.pop("loglik")}}
     columns = list(names or range(draws.target.d))
     coords = {"component": list(range(draws.target.count)), "column": columns, "column2": columns}
     dims = {name: list(coords)[: values.ndim - 2] for name, values in posterior.items()}
+    if samples:  # ArviZ keeps the name "sample" for chains and draws together
+        coords["sample_name"], dims["sample_weights"] = list(samples), ["component", "sample_name"]
     if table is not None:
         groups["log_likelihood"], dims["X"] = {"X": _pointwise(draws, table)}, ["row"]
     # Each version takes the other's form without complaint, and loses the draws.

@@ -12,6 +12,7 @@ from mnig._core.kernels import MAX_COLUMNS
 from mnig._core.layout import size_of
 from mnig._data.cells import Cells
 from mnig._data.frames import plain_label
+from mnig._data.tags import COLUMNS, UNTAGGED, Tags
 from mnig._data.whitening import Frame
 from mnig._io.archive import Contents, Folder, Format, demand, read_archive, texts, write_archive
 from mnig._io.files import PathLike, replacing, require_writable
@@ -21,7 +22,7 @@ from mnig._model.target import Key
 from mnig._posterior.fitted import Fitted
 
 PROBABILITY_ROWS = 50_000  # with more rows, only the saved result's own labels are stored
-FITTED = ("n", "d", "names", "fingerprint", "missing", "notes", "metadata")
+_FITTED = ("n", "d", "names", "fingerprint", "missing", "notes", "metadata")
 _FRAME = {"origin": 1, "offset": 1, "whitener": 2, "smoothing": 2}  # their numbers of axes
 
 
@@ -52,16 +53,43 @@ def named_frame(frame: Frame) -> dict[str, Array]:
     return own | {f"cells/{name}": field for name, field in cells.items()}
 
 
-def named_states(prefix: str, states: Array, d: int) -> dict[str, Array]:
-    return {f"{prefix}/{name}": part for name, part in Parts.of(states, d)._asdict().items()}
+def named_states(prefix: str, states: Array, d: int, count: int) -> dict[str, Array]:
+    return {f"{prefix}/{name}": part for name, part in Parts.of(states, d, count).present.items()}
 
 
-def read_fitted(header: dict[str, Any]) -> dict[str, Any]:
+def fitted_contents(fitted: Fitted) -> Contents:
+    tags, header = fitted.tags, {name: getattr(fitted, name) for name in _FITTED}
+    header |= {"classes": tags.classes, "sample_names": tags.sample_names}
+    return header, {f"tags/{name}": column for name, column in tags.columns.items()}
+
+
+def _read_tags(header: dict[str, Any], own: Folder, n: int) -> Tags:
+    columns = {name: own.get(name, (n,), "iu") for name in COLUMNS if name in own}
+    names = {}
+    for column, field, least in (("known", "classes", -1), ("samples", "sample_names", 0)):
+        labels = names[field] = tuple(header.get(field, ()))
+        sound = all(isinstance(x, str) for x in labels) or np.isfinite(np.array(labels)).all()
+        demand(sound and len(set(labels)) == len(labels) and bool(labels) == (column in own), field)
+        demand(
+            not labels or least <= columns[column].min() <= columns[column].max() < len(labels),
+            column,
+        )
+    weights = columns.get("weights")
+    demand(
+        weights is None or (weights.min() >= 0 and 0 < weights.sum(dtype=float) <= MAX_ROWS),
+        "weights",
+    )
+    return UNTAGGED.holding(columns | names)
+
+
+def read_fitted(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any]:
     """The fields of a `Fitted`."""
     d, names = integer("d", header["d"], 1, MAX_COLUMNS), header["names"]
     demand(names is None or (isinstance(names, list | tuple) and len(names) == d), "names")
+    n = integer("n", header["n"], 1, MAX_ROWS)
     return {
-        "n": integer("n", header["n"], 1, MAX_ROWS),
+        "n": n,
+        "tags": _read_tags(header, Folder(arrays, "tags/"), n),
         "d": d,
         "names": None if names is None else tuple(map(plain_label, names)),
         "fingerprint": texts("fingerprint", [header["fingerprint"]])[0],
@@ -103,15 +131,21 @@ def read_frame(own: Folder, d: int) -> Frame:
 
 
 def read_states(
-    own: Folder, prefix: str, lead: tuple[int | None, ...], d: int, count: int
+    own: Folder, prefix: str, lead: tuple[int | None, ...], d: int, count: int, tags: Tags
 ) -> Array:
     lead = own.get(f"{prefix}/weights", (*lead, count)).shape[:-1]
-    like = Parts.of(np.empty(size_of(d, count)), d)._asdict()
+    like = Parts.of(np.empty(size_of(d, count, tags.extra)), d, count).present
     parts = Parts(**{k: own.get(f"{prefix}/{k}", (*lead, *a.shape)) for k, a in like.items()})
     positive = min(parts.weights.min(), parts.delta.min(), parts.gamma.min()) > 0
     demand(
         positive and np.allclose(parts.weights.sum(axis=-1), 1) and _is_factor(parts.root), prefix
     )
+    if tags.extra:
+        classes, known = parts.classes, np.arange(-1, len(tags.classes))
+        each = (classes[..., None] == known[1:]).any(axis=-2).all()  # has a component
+        demand(np.isin(classes, known).all() and each and parts.pull.min() > 0, prefix)
+    if tags.sample_names:
+        demand(parts.shares.min() > 0 and np.allclose(parts.shares.sum(axis=-2), 1), prefix)
     return parts.pack()
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from mnig._base.checks import Array, choice
 from mnig._core.coordinates import Coordinates
 from mnig._core.update import Model
+from mnig._data.tags import Tags
 from mnig._io import version1
 from mnig._io.archive import Contents, Folder, Format, demand, number, texts
 from mnig._io.results import (
-    FITTED,
     PROBABILITY_ROWS,
+    fitted_contents,
     named_frame,
     named_states,
     read_fitted,
@@ -31,7 +32,7 @@ from mnig._posterior.draws import Chain, Posterior
 from mnig._posterior.fitted import RowsUnavailable
 
 MAX_SWEEPS = 1e5  # a draw; far more than tuning asks for
-_STUDY = (*FITTED, "criterion", "relabel", "merging")
+_STUDY = ("criterion", "relabel", "merging")
 _TUNING = ("paper", "sweeps", "step", "adapted")
 
 
@@ -45,8 +46,7 @@ def pack(study: Study, chosen: Key) -> Contents:
             for what in ["probabilities"] * small + ["labels"] * (key == chosen):
                 study.of_fitted_rows(what, candidate.kept_rows, candidate.posterior.predictor)
 
-    entries = []
-    arrays: dict[str, Array] = {}
+    entries, (header, arrays) = [], fitted_contents(study)
     for k, (key, candidate) in enumerate(study.candidates.items()):
         chains = candidate.posterior.chains
         entries.append(
@@ -64,7 +64,7 @@ def pack(study: Study, chosen: Key) -> Contents:
             what: candidate.kept_rows.get(what) for what in ["labels"] + ["probabilities"] * small
         }
         arrays |= {f"{k}/{name}": a for name, a in own.items() if isinstance(a, np.ndarray)}
-    header = {name: getattr(study, name) for name in _STUDY} | {
+    header |= {name: getattr(study, name) for name in _STUDY} | {
         "prior": dataclasses.asdict(study.candidates[chosen].posterior.target.prior),
         "chosen": chosen,
         "candidates": entries,
@@ -74,14 +74,14 @@ def pack(study: Study, chosen: Key) -> Contents:
 
 
 def _named_arrays(posterior: Posterior) -> dict[str, Any]:
-    chains, d = posterior.chains, posterior.target.d
+    chains, shape = posterior.chains, (posterior.target.d, posterior.target.count)
     own = {name: getattr(posterior, name) for name in ("logliks", "order", "kept")}
     own |= named_frame(posterior.target.frame)
     own |= {"streams": np.stack([c.stream for c in chains])}
     own |= {f"basis{c}": chain.basis for c, chain in enumerate(chains)}
     last = np.stack([chain.state for chain in chains])
-    own |= named_states("draws", posterior.states, d) | named_states("last", last, d)
-    return own | named_states("estimate", posterior.estimate, d)
+    own |= named_states("draws", posterior.states, *shape) | named_states("last", last, *shape)
+    return own | named_states("estimate", posterior.estimate, *shape)
 
 
 def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Study, Key]:
@@ -89,7 +89,7 @@ def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Study, Key
     if header["version"] == 1:
         version1.upgrade(header, arrays)
     study = Study(
-        **read_fitted(header),
+        **read_fitted(header, arrays),
         criterion=choice("criterion", header["criterion"], CRITERIA),
         relabel=choice("relabel", header["relabel"], ("pivot", "weights")),
         merging=choice("merging", header["merging"], ("valleys", "overlap")),
@@ -106,8 +106,8 @@ def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Study, Key
     return study, chosen
 
 
-def _chains(entries: list[dict[str, Any]], own: Folder, target: Target) -> list[Chain]:
-    states = read_states(own, "last", (len(entries),), target.d, target.count)
+def _chains(entries: list[dict[str, Any]], own: Folder, target: Target, tags: Tags) -> list[Chain]:
+    states = read_states(own, "last", (len(entries),), target.d, target.count, tags)
     streams, chains = own.get("streams", (len(entries), 4), "u"), []
     space = Coordinates(Model(target))
     for c, entry in enumerate(entries):
@@ -126,8 +126,8 @@ def _candidate(
     study: Study, key: Key, prior: Prior, entry: dict[str, Any], own: Folder
 ) -> Candidate:
     n, d, count = study.n, study.d, key.n_components
-    target = Target(key, read_frame(own, d), replace(prior, **entry["defaults"]))
-    chains = _chains(entry["chains"], own, target)
+    target = Target(key, read_frame(own, d), replace(prior, **entry["defaults"]), study.tags)
+    chains = _chains(entry["chains"], own, target, study.tags)
     logliks = own.get("logliks", (len(chains), None))
     order, kept = (
         own.get("order", (*logliks.shape, count), "iu"),
@@ -137,8 +137,8 @@ def _candidate(
         logliks.shape[1] >= 4 and kept.any() and (np.sort(order) == np.arange(count)).all(), "order"
     )
     states, estimate = (
-        read_states(own, "draws", logliks.shape, d, count),
-        read_states(own, "estimate", (), d, count),
+        read_states(own, "draws", logliks.shape, d, count, study.tags),
+        read_states(own, "estimate", (), d, count, study.tags),
     )
     posterior = Posterior(target, n, chains, states, logliks, order, kept, estimate)
     _ = posterior.model

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from mnig._base.checks import Array, integer
+from mnig._data.tags import Tags
 from mnig._io.archive import Contents, Folder, Format, demand
 from mnig._io.results import (
-    FITTED,
     PROBABILITY_ROWS,
+    fitted_contents,
     named_frame,
     named_states,
     read_fitted,
@@ -28,7 +29,7 @@ from mnig._posterior.tree import Tree
 
 def _named_mixture(prefix: str, predictor: Predictor) -> dict[str, Array]:
     d = len(predictor.frame.origin)
-    own = named_frame(predictor.frame) | named_states("draws", predictor.states, d)
+    own = named_frame(predictor.frame) | named_states("draws", predictor.states, d, predictor.count)
     own |= {} if predictor.members is None else {"conversion": predictor.members}
     return {f"{prefix}/{name}": array for name, array in own.items()}
 
@@ -41,8 +42,10 @@ def pack(tree: Tree, cut: Ensemble) -> Contents:
     if fitted.table is not None and fitted.table.portable:
         with suppress(RowsUnavailable):
             fitted.of_fitted_rows(what, tree.kept_rows, predictor)
+            tree.tallies()
 
-    arrays = {name: getattr(tree, name) for name in ("sizes", "seen", "totals")}
+    header, arrays = fitted_contents(fitted)
+    arrays |= {name: getattr(tree, name) for name in ("sizes", "seen", "totals")}
     arrays |= {"columns": ensemble.columns, "bics": consensus.bics}
     arrays |= {"pairs": consensus.path.pairs, "heights": consensus.path.heights}
     for k, (part, votes, counts) in enumerate(
@@ -51,10 +54,12 @@ def pack(tree: Tree, cut: Ensemble) -> Contents:
         arrays |= _named_mixture(str(k), part) | {f"{k}/counts": counts}
         arrays |= {f"{k}/votes": votes.owners, f"{k}/vote_weights": votes.weights}
     if ensemble.fine is not None:
-        arrays |= _named_mixture("fine", ensemble.fine) | {"fine/parents": ensemble.parents}
+        arrays |= _named_mixture("fine", ensemble.fine)
+        arrays["fine/parents"] = np.asarray(ensemble.parents)
     if isinstance(kept := tree.kept_rows.get(predictor.name(what)), np.ndarray):
         arrays[what] = kept
-    header = {name: getattr(fitted, name) for name in FITTED}
+    if "tallies" in tree.kept_rows:
+        arrays["tallies"] = tree.tallies()
     return header | {
         "members": consensus.keys,
         "chosen": tree.chosen,
@@ -62,10 +67,9 @@ def pack(tree: Tree, cut: Ensemble) -> Contents:
     }, arrays
 
 
-def _mixture(own: Folder, d: int, count: int, members: Array | None = None) -> Predictor:
-    return Predictor(
-        read_frame(own, d), read_states(own, "draws", (None,), d, count), count, members
-    )
+def _mixture(own: Folder, d: int, count: int, tags: Tags, members: Array | None) -> Predictor:
+    states = read_states(own, "draws", (None,), d, count, tags)
+    return Predictor(read_frame(own, d), states, count, members)
 
 
 def _path(top: Folder, leaves: int) -> Joins:
@@ -80,7 +84,7 @@ def _path(top: Folder, leaves: int) -> Joins:
 
 
 def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Tree, int]:
-    fitted, top = Fitted(**read_fitted(header)), Folder(arrays, "")
+    fitted, top = Fitted(**read_fitted(header, arrays)), Folder(arrays, "")
     columns, sizes = top.get("columns", (None,), "iu"), top.get("sizes", (None,))
     demand(np.array_equal(columns, np.intersect1d(columns, range(fitted.d))), "columns")
     demand(sizes.min() >= 0 and sizes.any(), "sizes")
@@ -90,7 +94,7 @@ def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Tree, int]
     for k, (count, *_) in enumerate(keys):
         own = Folder(arrays, f"{k}/")
         conversion = own.get("conversion", (count, width))
-        parts.append(_mixture(own, d, count, conversion))
+        parts.append(_mixture(own, d, count, fitted.tags, conversion))
         votes.append(
             Votes(
                 own.get("votes", (len(HEIGHTS) + 1, count), "iu"),
@@ -109,20 +113,27 @@ def unpack(header: dict[str, Any], arrays: dict[str, Array]) -> tuple[Tree, int]
         own, count = Folder(arrays, "fine/"), len(parents)
         doubt = own.get("conversion", (count, count)) if "conversion" in own else None
         demand(doubt is None or doubt.min() >= 0, "fine/conversion")
-        ensemble = replace(ensemble, fine=_mixture(own, d, count, doubt), parents=parents)
+        ensemble = replace(
+            ensemble, fine=_mixture(own, d, count, fitted.tags, doubt), parents=parents
+        )
     demand(ensemble.n_clusters == leaves, "sizes")
 
     consensus = Consensus(
         ensemble, keys, top.get("bics", (len(keys),)), votes, counts, _path(top, leaves)
     )
     totals = (top.get(name, (leaves, d)) for name in ("seen", "totals"))
-    chosen, cut = (integer(name, header[name], 1, leaves) for name in ("chosen", "cut"))
+    fewest = max(1, len(fitted.tags.classes))
+    chosen, cut = (integer(name, header[name], fewest, leaves) for name in ("chosen", "cut"))
     tree = Tree(fitted, consensus, sizes, next(totals), next(totals), chosen)
     rows = read_rows(top, fitted.n, cut, leaves)
     if "labels" in rows:
         rows[replace(ensemble, members=indicator(tree.owners(cut))).name("labels")] = rows.pop(
             "labels"
         )
+    if "tallies" in top:
+        shape = sum(key.n_components for key in keys), max(1, len(fitted.tags.sample_names))
+        rows["tallies"] = top.get("tallies", shape)
+        demand(rows["tallies"].min() >= 0, "tallies")
     tree.kept_rows.update(rows)
     return tree, cut
 

@@ -2,10 +2,28 @@
 
 from math import log, sqrt
 
+import numpy as np
+import scipy
+
 from mnig._base.checks import Array
+from mnig._model.layout import Parts
 
 CRITERIA = ("bic", "aic", "icl", "dic", "waic")
 NEAR_TIE = 6.0  # less than "strong" evidence on the scale of Kass and Raftery (1995)
+
+
+def integration(mean: Parts, sizes: Array) -> float:
+    """What the log-likelihood at a posterior mean gains, a negative amount, when the weights of
+    samples of these sizes are integrated out. It is that of the expected counts (Cheeseman and
+    Stutz 1996). Counting those weights as parameters would charge far too much for small samples,
+    and for components that most samples lack."""
+    if mean.shares is None:
+        return 0.0
+    pull, total, gammaln = mean.pull[:, None], mean.pull.sum(), scipy.special.gammaln
+    counts = np.maximum(mean.shares * (total + sizes) - pull, 0)
+    whole = gammaln(total) - gammaln(total + counts.sum(axis=0))
+    each = gammaln(pull + counts) - gammaln(pull) - counts * np.log(mean.shares)
+    return float(whole.sum() + each.sum())
 
 
 def from_estimate(loglik: float, k: int, n: int) -> dict[str, float]:

@@ -196,10 +196,10 @@ class Mixture:
         return Mixture(self.weights, [c.marginal(columns) for c in self.components])
 
 
-def parameters_of(frame: Frame, states: Array) -> dict[str, Array]:
+def parameters_of(frame: Frame, parts: Parts) -> dict[str, Array]:
     """The paper's parameters in the data's units, with the free scale set by |Delta| = 1."""
     d = len(frame.origin)
-    parts, factor = Parts.of(states, d), invert_lower(frame.whitener)
+    factor = invert_lower(frame.whitener)
     scale = np.sqrt(parts.size) * np.exp(-frame.log_jacobian / d)
     skew = np.einsum("...jk,...k->...j", parts.root, parts.b)
     return {
@@ -212,9 +212,9 @@ def parameters_of(frame: Frame, states: Array) -> dict[str, Array]:
     }
 
 
-def mixture_of(frame: Frame, state: Array, names: Names = None, missing: bool = False) -> Mixture:
+def mixture_of(frame: Frame, parts: Parts, names: Names = None, missing: bool = False) -> Mixture:
     """A state as an object that users can hold."""
-    values = parameters_of(frame, state)
+    values = parameters_of(frame, parts)
     weights = values.pop("weights")
     components = [MNIG(*one) for one in zip(*values.values(), strict=True)]
     for component in components:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mnig._base.checks import Array
 from mnig._core.kernels import TILE_ROWS
+from mnig._core.layout import extra_within
 from mnig._core.row_pass import Mode, RowPass
 from mnig._core.rows import Rows
 from mnig._data.block import Block
@@ -16,8 +17,8 @@ GAUSSIAN = 1e3  # delta and gamma of a component that is as good as Gaussian
 ROUNDS = 20
 
 
-def _filler(frame: Frame, count: int, rows: Block) -> RowPass:
-    return RowPass(Rows(rows, frame), count, 16 * TILE_ROWS, np.zeros(1, np.uint8))
+def _filler(frame: Frame, count: int, rows: Block, extra: int = 0) -> RowPass:
+    return RowPass(Rows(rows, frame), count, extra, 16 * TILE_ROWS, np.zeros(1, np.uint8))
 
 
 def imputed(frame: Frame, states: Array, count: int, entropy: int | None, rows: Block) -> Array:
@@ -27,7 +28,7 @@ def imputed(frame: Frame, states: Array, count: int, entropy: int | None, rows: 
     out = np.repeat(values[:, None], 1 if entropy is None else len(states), axis=1)
     lacking = np.flatnonzero(np.isnan(values).any(axis=1))
     if lacking.size:
-        filler = _filler(frame, count, rows[lacking])
+        filler = _filler(frame, count, rows[lacking], extra_within(states, values.shape[1], count))
         if entropy is None:
             total = sum(filler.fill(state, Mode.EXPECT, 0) for state in states)
             filled = np.divide(total, len(states))[:, None]

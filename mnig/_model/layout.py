@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mnig._base.checks import Array
-from mnig._core.layout import records, size_of
+from mnig._core.layout import extra_for, records, size_of
 from mnig._core.matrices import gram, invert_lower
 
 
@@ -19,20 +19,37 @@ class Parts(NamedTuple):
     b: Array
     root: Array
     scale: Any = 0.0
+    classes: Any = None  # with known labels or samples: each component's class, or -1
+    pull: Any = None  # its parameter in the Dirichlet law of the samples' weights
+    shares: Any = None  # with samples: its weight in each
 
     @classmethod
-    def of(cls, states: Array, d: int) -> "Parts":
+    def of(cls, states: Array, d: int, count: int) -> "Parts":
         """Views of the states."""
-        own, scale = (records(states, d)[name] for name in ("components", "scale"))
-        return cls(**{name: own[name] for name in cls._fields[:-1]}, scale=scale)
+        whole: Any = records(states, d, count)
+        groups = [whole[name] for name in whole.dtype.names if name != "scale"]
+        fields = {name: group[name] for group in groups for name in group.dtype.names}
+        return cls(**fields, scale=whole["scale"])
+
+    @property
+    def present(self) -> dict[str, Array]:
+        return {name: part for name, part in self._asdict().items() if part is not None}
 
     def pack(self) -> Array:
         """Return flat states."""
         *lead, count, d = self.mu.shape
-        states = np.empty((*lead, size_of(d, count)))
-        for place, values in zip(Parts.of(states, d), self, strict=True):
-            place[...] = values
+        samples = 0 if self.shares is None else self.shares.shape[-1]
+        states = np.empty((*lead, size_of(d, count, extra_for(samples, self.classes is not None))))
+        for name, place in Parts.of(states, d, count).present.items():
+            place[...] = getattr(self, name)
         return states
+
+    @property
+    def numbering(self) -> Array:
+        """The components in the order of their classes, and then by decreasing weight."""
+        if self.classes is None:
+            return np.argsort(-self.weights, axis=-1, kind="stable")
+        return np.lexsort([-self.weights, np.where(self.classes < 0, np.inf, self.classes)])
 
     @property
     def typical_u(self) -> Array:

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from mnig._base.checks import Array
 from mnig._core.kernels import TILE_ROWS
@@ -15,6 +16,7 @@ from mnig._core.rows import Rows
 from mnig._data.block import Block
 from mnig._data.table import Table
 from mnig._data.whitening import Frame
+from mnig._model.layout import Parts
 
 
 def require_finite(rows: Block, results: Array) -> None:
@@ -77,6 +79,14 @@ class Predictor(Grouping):
         return cache(partial(Densities.of, self.frame, self.states, self.count))
 
     @property
+    def n_clusters(self) -> int:
+        return self.count if self.members is None else self.members.shape[1]
+
+    @property
+    def parts(self) -> Parts:
+        return Parts.of(self.states, len(self.frame.origin), self.count)
+
+    @property
     def run_rows(self) -> int:
         """How many rows to pass at once for a call to take about a tenth of a second."""
         nanoseconds = len(self.states) * self.count * (8 + len(self.frame.origin) ** 2 / 8)
@@ -97,10 +107,11 @@ class Predictor(Grouping):
         """Sum over rows: the log mean density, the mean and the variance of the log density,
         and the log probability of the label. With `keep`, also return the probabilities."""
         shares, log_mean, mean, variance = self._average(rows, densities=True)
-        jacobian = len(rows) * self.frame.log_jacobian
-        certainty = np.log(shares.max(axis=1)).sum()
-        sums = [log_mean.sum() + jacobian, mean.sum() + jacobian, variance.sum(), certainty]
-        return np.array(sums), shares if keep else None
+        jacobian, weights = self.frame.log_jacobian, rows.tags.weights
+        terms = np.array(
+            [log_mean + jacobian, mean + jacobian, variance, np.log(shares.max(axis=1))]
+        )
+        return (terms if weights is None else terms * weights).sum(axis=1), shares if keep else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +152,22 @@ class Ensemble(Grouping):
         within = fine / joined(fine, (parents[:, None] == parents).astype(float))
         return np.hstack([leaves[:, whole], leaves[:, parents] * within])
 
+    def _used(self, rows: Block) -> Block:
+        if len(self.columns) == rows.values.shape[1]:
+            return rows
+        return replace(rows, values=rows.values[:, self.columns])
+
+    def tallies(self, rows: Block) -> Array:
+        """The expected rows in each sample of every part's components: (component, sample)."""
+        rows, tags = self._used(rows), rows.tags
+        samples = np.zeros(len(rows), int) if tags.samples is None else tags.samples
+        weights = np.ones(len(rows)) if tags.weights is None else tags.weights
+        shape = max(1, len(tags.sample_names)), len(rows)
+        adder = scipy.sparse.csr_array((weights, (samples, np.arange(len(rows)))), shape)
+        return np.hstack([adder @ part.shares(rows) for part in self.parts]).T
+
     def shares(self, rows: Block) -> Array:
-        if len(self.columns) < rows.values.shape[1]:
-            rows = replace(rows, values=rows.values[:, self.columns])
+        rows = self._used(rows)
         leaves = self.parts[0].probabilities(rows)
         for part in self.parts[1:]:
             leaves += part.probabilities(rows)

@@ -29,6 +29,10 @@ def adjusted_rand_index(a: Any, b: Any) -> float:
     return _rand(cells, np.bincount(first), np.bincount(second))
 
 
+def crosstab(a: Array, b: Array, shape: tuple[int, int]) -> Array:
+    return np.bincount(a * shape[1] + b, minlength=shape[0] * shape[1]).reshape(shape)
+
+
 def rand_of_table(table: Array) -> float:
     """The same from counts of rows, (label in one, label in the other)."""
     table = np.round(table).astype(int)

@@ -16,7 +16,7 @@ import scipy
 from mnig._base.checks import Array
 from mnig._model.predict import Ensemble, Predictor, joined
 from mnig._model.target import Key
-from mnig._posterior.agreement import rand_of_table
+from mnig._posterior.agreement import crosstab, rand_of_table
 from mnig._posterior.merging import SHALLOW, Joins
 
 HEIGHTS = (SHALLOW - 0.1, SHALLOW, SHALLOW + 0.1)  # of the valleys at which a member votes
@@ -63,10 +63,6 @@ def votes_of(members: list[Member], n: int, count: int | None) -> list[Votes]:
     return found
 
 
-def crosstab(a: Array, b: Array, shape: tuple[int, int]) -> Array:
-    return np.bincount(a * shape[1] + b, minlength=shape[0] * shape[1]).reshape(shape)
-
-
 class _Winners:
     """Each row's most probable group, as groups are joined."""
 
@@ -86,11 +82,17 @@ class _Winners:
         self.best = np.maximum(self.best, self.shares[a])
 
 
-def link(counts: list[Array], votes: list[Votes], rows: tuple[Array, Array] | None = None) -> Joins:
+def link(
+    counts: list[Array],
+    votes: list[Votes],
+    rows: tuple[Array, Array] | None = None,
+    classes: int = 0,
+) -> Joins:
     """Average linkage of groups of rows, given each member's (component, group) counts.
 
-    `rows` are their shares of the groups, and their places. With them no step leaves a group without
-    rows, and the centres order the groups that no vote joins.
+    `rows` are their shares of the groups, and their places. With them no step leaves a group
+    without rows, and the centres order the groups that no vote joins. The first `classes` groups
+    are joined to each other last.
     """
     sizes = counts[0].sum(axis=0).astype(float)
     close = np.zeros((len(sizes), len(sizes)))
@@ -104,11 +106,13 @@ def link(counts: list[Array], votes: list[Votes], rows: tuple[Array, Array] | No
         distance = scipy.spatial.distance.cdist(centres, centres)
         close -= NEARNESS * distance / (distance.max() or 1)
     np.fill_diagonal(close, -np.inf)
+    known = np.arange(len(sizes)) < classes
     pairs, heights = np.empty((len(sizes) - 1, 2), np.intp), np.empty(len(sizes) - 1)
     for step in range(len(pairs)):
-        a, b = sorted(divmod(int(close.argmax()), len(sizes)))
+        barred = 2 * np.outer(known, known)
+        a, b = sorted(divmod(int((close - barred).argmax()), len(sizes)))
         heights[step] = close[a, b]
-        if rows is not None:
+        if rows is not None and not classes:
             for weak in winners.starved(a, b)[:1]:
                 a, b = sorted((weak, int(close[weak].argmax())))
             winners.join(a, b)
@@ -176,14 +180,13 @@ def least_rows(n: float) -> float:
     return min(max(3, n / 50), 10, n / 3)
 
 
-def _counts(members: list[Member], groups: Array) -> list[Array]:
-    return [
-        crosstab(m.shares.argmax(axis=1), groups, (m.key.n_components, groups.max() + 1))
-        for m in members
-    ]
+def counts_of(members: list[Member], groups: Array, width: int | None = None) -> list[Array]:
+    """Each member's (component, group) rows."""
+    width = width or groups.max() + 1
+    return [crosstab(m.shares.argmax(axis=1), groups, (m.key[0], width)) for m in members]
 
 
-def _atoms(members: list[Member], votes: list[Votes]) -> Array:
+def atoms_of(members: list[Member], votes: list[Votes]) -> Array:
     """Groups of rows that the votes seldom part, to link in place of the rows."""
     atoms = np.zeros(len(members[0].shares), np.intp)
     for vote in (1, -1):
@@ -201,7 +204,7 @@ def _conversions(members: list[Member], votes: list[Votes], leaves: Array) -> li
     joins it to, which is how doubt about the partition reaches the probabilities.
     """
     found = []
-    for counts, own in zip(_counts(members, leaves), votes, strict=True):
+    for counts, own in zip(counts_of(members, leaves), votes, strict=True):
         counts = counts + 1e-9 * counts.sum(axis=0) / len(leaves)  # a component may have no rows
         wider = (own.owners[:, :, None] == own.owners[:, None]) @ counts
         wider = np.tensordot(own.weights, wider / wider.sum(axis=2, keepdims=True), 1)
@@ -233,8 +236,8 @@ def combine(
     `finer` fits a member of a given count, with which to cut the leaves up where they are few.
     """
     votes = votes_of(members, len(members[0].shares), count)
-    atoms = _atoms(members, votes)
-    path = link(_counts(members, atoms), votes)
+    atoms = atoms_of(members, votes)
+    path = link(counts_of(members, atoms), votes)
     wanted = count or path.left(0.5)
     conversions, shares = _settled(members, votes, path.owners(max(2 * wanted, wanted + 8))[atoms])
     parts = [replace(m.predictor, members=c) for m, c in zip(members, conversions, strict=True)]
@@ -252,13 +255,23 @@ def combine(
         doubt = (np.eye(len(parents)) + siblings / siblings.sum(axis=0)) / 2
         ensemble = replace(ensemble, fine=replace(fine.predictor, members=doubt), parents=parents)
         shares = ensemble.divided(shares, joined(fine.shares, doubt))
-    leaves = shares.argmax(axis=1)
+    return consensus_of(ensemble, members, votes, shares, points), shares
+
+
+def consensus_of(
+    ensemble: Ensemble,
+    members: list[Member],
+    votes: list[Votes],
+    shares: Array,
+    points: Array,
+    classes: int = 0,
+) -> Consensus:
+    """Given the sample's `shares` of the leaves, of which the first can be known classes."""
+    counts = counts_of(members, shares.argmax(axis=1), shares.shape[1])
+    # A leaf that wins no row still has its probability to place it by.
     counts = [
-        # A leaf that wins no row still has its probability to place it by.
-        crosstab(m.shares.argmax(axis=1), leaves, (m.key.n_components, shares.shape[1]))
-        + 1e-9 * m.shares.T @ (shares + 1e-100)
-        for m in members
+        own + 1e-9 * m.shares.T @ (shares + 1e-100) for own, m in zip(counts, members, strict=True)
     ]
     keys, bics = [m.key for m in members], np.array([m.bic for m in members])
-    path = link(counts, votes, (shares, points))
-    return Consensus(ensemble, keys, bics, votes, counts, path), shares
+    path = link(counts, votes, (shares, points), classes)
+    return Consensus(ensemble, keys, bics, votes, counts, path)

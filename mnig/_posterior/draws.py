@@ -45,10 +45,10 @@ class Health(NamedTuple):
     ess: Array
 
 
-def average_state(states: Array, d: int) -> Array:
+def average_state(states: Array, target: Target) -> Array:
     """Average aligned states in what the data pin down and the free scale leaves alone: the
     weights, omega, mu, and b and Delta at a typical u."""
-    parts = Parts.of(states, d)
+    parts, d = target.parts(states), target.d
     u, size = parts.typical_u, parts.size
     omega = (parts.delta * parts.gamma).mean(axis=0)
     shape = (parts.dispersion / size[..., None, None]).mean(axis=0)
@@ -58,7 +58,12 @@ def average_state(states: Array, d: int) -> Array:
     b = (u[..., None] * parts.b).mean(axis=0) / typical[:, None]
     root = invert_lower(np.linalg.cholesky(shape))
     weights, mu = parts.weights.mean(axis=0), parts.mu.mean(axis=0)
-    return Parts(weights, delta, omega / delta, mu, b, root).pack()
+    mean = Parts(weights, delta, omega / delta, mu, b, root)
+    if target.extra:
+        pull = weights * np.exp(np.log(parts.pull.sum(axis=1)).mean())
+        shares = parts.shares.mean(axis=0) if target.samples else None
+        mean = mean._replace(classes=parts.classes[0], pull=pull, shares=shares)
+    return mean.pack()
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,17 +81,17 @@ class Posterior:
     def relabelled(
         cls, target: Target, n: int, chains: list[Chain], states: Array, logliks: Array, method: str
     ) -> "Posterior":
-        order = find_order(states, logliks, target.d, method)
+        order = find_order(states, logliks, target, method)
         aligned = reorder(states, order, target.d)
-        kept = same_mode(Parts.of(aligned, target.d), logliks)
-        estimate = average_state(aligned[kept].reshape(-1, target.state_size), target.d)
+        kept = same_mode(target.parts(aligned), logliks)
+        estimate = average_state(aligned[kept].reshape(-1, target.state_size), target)
         return cls(target, n, chains, states, logliks, order, kept, estimate).estimated_by(estimate)
 
     def estimated_by(self, estimate: Array) -> "Posterior":
-        """Take a point estimate, and number the components by its decreasing weights."""
-        by_weight = np.argsort(-Parts.of(estimate, self.target.d).weights, kind="stable")
-        estimate = reorder(estimate, by_weight, self.target.d)
-        return replace(self, order=self.order[..., by_weight], estimate=estimate)
+        """Take a point estimate, and number the components by it."""
+        order = self.target.parts(estimate).numbering
+        estimate = reorder(estimate, order, self.target.d)
+        return replace(self, order=self.order[..., order], estimate=estimate)
 
     def numbered_like(self, earlier: "Posterior") -> "Posterior":
         """Give each component the number that it had before the chains were extended."""
@@ -101,7 +106,7 @@ class Posterior:
         aligned = reorder(self.states[self.kept], self.order[self.kept], self.target.d)
         count = min(STRETCHES, max(1, self.n_draws // 25))
         return [
-            average_state(stretch, self.target.d)
+            average_state(stretch, self.target)
             for chain in aligned
             for stretch in np.array_split(chain, count)
         ]
@@ -123,11 +128,14 @@ class Posterior:
 
     @cached_property
     def model(self) -> Mixture:
-        return mixture_of(self.target.frame, self.estimate)
+        return mixture_of(self.target.frame, self.target.parts(self.estimate))
 
     @cached_property
     def draws(self) -> dict[str, Array]:
-        draws = parameters_of(self.target.frame, reorder(self.states, self.order, self.target.d))
+        parts = self.target.parts(reorder(self.states, self.order, self.target.d))
+        draws = parameters_of(self.target.frame, parts)
+        if self.target.samples:
+            draws["sample_weights"] = parts.shares.copy()
         draws["loglik"] = self.logliks.copy()
         for values in draws.values():
             values.flags.writeable = False
@@ -142,8 +150,8 @@ class Posterior:
                     g, j, k = index
                     free = target.d > 1 and family.is_free(j, k) and g < family.groups(target.count)
                 else:
-                    fixed = {"weights": target.count == 1, "beta": not target.skew, "loglik": True}
-                    free = not fixed.get(name)
+                    fixed = dict.fromkeys(("weights", "sample_weights"), target.count == 1)
+                    free = not (fixed | {"beta": not target.skew, "loglik": True}).get(name)
                     if name in ("delta", "gamma"):  # they carry the dispersion's size too
                         free = index[0] < max(
                             family.tails(target.count), family.groups(target.count)
@@ -151,6 +159,12 @@ class Posterior:
                 if free:
                     found[name, index] = values[(..., *index)]
         return found
+
+    @property
+    def shares(self) -> Array:
+        """The kept chains' weights, (draw, sample, component); with no samples, as if of one."""
+        weights = self.draws.get("sample_weights", self.draws["weights"][..., None])
+        return np.concatenate(weights[self.kept]).transpose(0, 2, 1)
 
     @cached_property
     def health(self) -> Health:

@@ -1,12 +1,19 @@
 """What every result knows of the rows that it was fitted to."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from mnig._base.checks import Names
+from mnig._base.progress import new_bar
+from mnig._data.block import Block
 from mnig._data.convert import as_table
 from mnig._data.table import Table
+from mnig._data.tags import UNTAGGED, Tags, tags_like
 from mnig._model.predict import Grouping, joined, most_probable
+
+WATCHED_ROWS = 200_000  # with more, a pass to label them has a progress bar
 
 
 class RowsUnavailable(ValueError):
@@ -23,7 +30,26 @@ class Fitted:
     n_jobs: int | None
     table: Table | None
     notes: list[str]
+    tags: Tags = UNTAGGED
     metadata: dict[str, Any] = field(default_factory=dict)
+    progress: bool | None = None
+
+    @classmethod
+    def of(cls, table: Table, missing: bool, n_jobs: int | None, **more: Any) -> Self:
+        known = table.n, table.d, table.names, table.fingerprint(n_jobs)
+        return cls(*known, missing, n_jobs, table, tags=table.tags, **more)
+
+    @property
+    def size(self) -> int:
+        """The rows, each counted as often as its weight."""
+        return self.tags.total(self.n)
+
+    def describe(self, columns: int) -> str:
+        samples, known = len(self.tags.sample_names), self.tags.known
+        facts = [f"counted as {self.size:,}"] * (self.tags.weights is not None)
+        facts += [f"in {samples:,} sample{'s' * (samples > 1)}"] * bool(samples)
+        facts += [] if known is None else [f"{(known >= 0).sum():,} with a known label"]
+        return ", ".join([f"{self.n:,} rows x {columns} columns", *facts])
 
     def rows(self, purpose: str, X: Any = None) -> Table:
         """The rows that were fitted, given again as X or still held, checked to be the same."""
@@ -37,12 +63,31 @@ class Fitted:
             if table.n == self.n:
                 cause = "some values or their order differ"
             raise RowsUnavailable(f"X is not the data that was fitted: {cause}. {purpose}")
-        return table
+        return table if X is None else table.tag(self.tags)
 
-    def new_rows(self, X: Any, missing: bool = False) -> Table:
+    def new_rows(
+        self, X: Any, missing: bool = False, known: Any = None, samples: Any = None
+    ) -> Table:
         table = as_table(X, self.names, self.d, missing or self.missing)
         table.scan(self.n_jobs)
-        return table
+        return table.tag(tags_like(self.tags, table.n, known, samples))
+
+    @contextmanager
+    def watching(self, text: str, table: Table, function: Callable[[Block], Any]) -> Iterator[Any]:
+        """The function, made to count the rows that it is given on a bar."""
+        long = table.portable and table.n > WATCHED_ROWS
+        bar = new_bar(self.progress if long else False, "rows", total=table.n, desc=text)
+
+        def counted(rows: Block) -> Any:
+            found = function(rows)
+            bar.update(len(rows))
+            return found
+
+        try:
+            yield function if bar is None else counted
+        finally:
+            if bar is not None:
+                bar.close()
 
     def of_fitted_rows(self, what: str, kept: dict[Any, Any], predictor: Grouping) -> Any:
         """The "labels" or "probabilities" of the fitted rows, computed once and `kept`."""
@@ -52,5 +97,6 @@ class Fitted:
             kept[name] = most_probable(shares) if what == "labels" else shares
         elif name not in kept:
             table = self.rows(f"For its {what}, call predict or predict_proba on the data.")
-            kept[name] = predictor.apply(what, table, self.n_jobs)
+            with self.watching(what, table, getattr(predictor, what)) as function:
+                kept[name] = table.apply(function, predictor.run_rows, self.n_jobs)
         return kept[name]

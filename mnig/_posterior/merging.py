@@ -1,6 +1,6 @@
 """Joining components into populations, by the depth of the valleys between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,12 @@ class Joins(NamedTuple):
     sure: Array  # the same, allowing for noise in full
 
     @classmethod
-    def of(cls, points: Array, labels: Array, count: int) -> "Joins":
-        return cls(*join_groups(np.ascontiguousarray(points), labels.astype(np.intp), count))
+    def of(
+        cls, points: Array, labels: Array, count: int, classes: Any = -1, samples: Any = None
+    ) -> "Joins":
+        """Components of one class are joined first, and those of two classes last."""
+        points, labels = np.ascontiguousarray(points), labels.astype(np.intp)
+        return cls(*join_groups(points, labels, count, classes, samples))
 
     def left(self, height: float = SHALLOW) -> int:
         """How many groups there are when the next valley is lower than `height`."""
@@ -72,7 +76,9 @@ def confusion(model: Mixture, shares: Array, groups: Groups) -> Array:
     return rates - np.diag(np.diag(rates))
 
 
-def merge_by_valleys(model: Mixture, n: int, n_clusters: int | None) -> tuple[Groups, float]:
+def merge_by_valleys(
+    model: Mixture, n: int, n_clusters: int | None, classes: int
+) -> tuple[Groups, float]:
     """Return the groups and their overlap. The valleys are those of a fixed sample from the model,
     so that a loaded fit merges as the original did.
 
@@ -81,7 +87,8 @@ def merge_by_valleys(model: Mixture, n: int, n_clusters: int | None) -> tuple[Gr
     """
     count, shares = model.n_components, sampled_shares(model)
     points = model.rvs(POINTS, rng=0)[0]
-    path = Joins.of(points - np.median(points, axis=0), model.predict(points), count)
+    known = np.where(np.arange(count) < classes, np.arange(count), -1)
+    path = Joins.of(points - np.median(points, axis=0), model.predict(points), count, known)
 
     def at(left: int) -> tuple[Groups, float]:
         owners = path.owners(left)

@@ -5,18 +5,18 @@ import numpy as np
 from mnig._base.checks import Array
 from mnig._core.matching import match
 from mnig._model.layout import Parts
+from mnig._model.target import Target
 
 SEPARATION = 2.0  # chains are apart if their means differ by this many joint standard deviations
 
 
-def find_order(states: Array, loglik: Array, d: int, method: str) -> Array:
+def find_order(states: Array, loglik: Array, target: Target, method: str) -> Array:
     """Return the order, (chain, draw, component), that aligns the states of all the chains."""
-    weights = Parts.of(states, d).weights
     if method == "weights":
-        return np.argsort(-weights, axis=-1, kind="stable")
+        return target.parts(states).numbering
     best = loglik.mean(axis=1).argmax()
     pivot = states[best, loglik[best].argmax()]
-    return np.stack([match(chain, pivot, d, weights.shape[-1]) for chain in states])
+    return np.stack([match(chain, pivot, target.d, target.count) for chain in states])
 
 
 def same_mode(parts: Parts, loglik: Array) -> Array:

@@ -1,25 +1,21 @@
 """Telling a person what was found, and whether to trust it."""
 
-import textwrap
-from collections.abc import Sequence
-
 import numpy as np
 
-from mnig._base.checks import Names
 from mnig._data.frames import as_text
 from mnig._model.criteria import NEAR_TIE
 from mnig._model.target import Key
 from mnig._posterior.candidates import Study
 from mnig._posterior.draws import MAX_GELMAN_RUBIN, MAX_RHAT, MIN_ESS
+from mnig._posterior.page import Page
 
-WIDTH = 88
 SHOWN_COLUMNS = 6
 
 
-def parameter_name(name: str, index: tuple[int, ...], names: Names) -> str:
-    """For example mu[0, height]: the component, then the columns."""
-    names = as_text(names)
-    columns = [names[j] if names else str(j) for j in index[1:]]
+def parameter_name(name: str, index: tuple[int, ...], study: Study) -> str:
+    """For example mu[0, height]: the component, then the columns or the sample."""
+    names = study.tags.sample_names if name == "sample_weights" else as_text(study.names)
+    columns = [str(names[j] if names else j) for j in index[1:]]
     return f"{name}[{', '.join([str(index[0]), *columns])}]"
 
 
@@ -55,7 +51,7 @@ def convergence_problem(study: Study, key: Key) -> str:
     return (
         f"The chains for {describe(key)} have not converged: {_figures(study, key)}. Wanted: "
         f"{MAX_RHAT}, {MIN_ESS} and below {MAX_GELMAN_RUBIN}. The slowest parameter is "
-        f"{parameter_name(*slowest, study.names)}. Intervals may be unreliable. Call "
+        f"{parameter_name(*slowest, study)}. Intervals may be unreliable. Call "
         f"fit.extend({2 * posterior.n_draws}), raise max_draws, or try fewer components."
     )
 
@@ -90,45 +86,28 @@ def notes(study: Study, key: Key) -> list[str]:
     return [note for note in found if note]
 
 
-def aligned_table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-
-
-def report(study: Study, key: Key) -> str:
+def report(study: Study, key: Key) -> Page:
     posterior = study.candidates[key].posterior
     model, name = posterior.model, study.criterion.upper()
-    lines = [f"MNIG mixture, {describe(key)}, of {study.n:,} rows x {study.d} columns", ""]
 
     # One line for each count: its best family, or this fit.
     shown = {k.n_components: k for k in reversed(study.ranked())} | {key.n_components: key}
-    choices = [
-        [
-            describe(k),
-            f"{study.candidates[k].loglik:.1f}",
-            f"{study.score(k):.1f}",
-            "<-" * (k == key),
-        ]
-        for k in sorted(shown.values())
-    ]
-    lines += [*aligned_table([["", "log-likelihood", name, ""], *choices]), ""]
+    choices = [["", "log-likelihood", name, ""]]
+    for k in sorted(shown.values()):
+        figures = f"{study.candidates[k].loglik:.1f}", f"{study.score(k):.1f}"
+        choices.append([describe(k), *figures, "<-" * (k == key)])
 
     columns = (as_text(study.names) or [f"x{j}" for j in range(study.d)])[:SHOWN_COLUMNS]
-    more = ["..."] * (study.d > SHOWN_COLUMNS)
+    more, names = ["..."] * (study.d > SHOWN_COLUMNS), study.tags.cluster_names(key.n_components)
     rows = [["cluster", "weight", "delta*gamma", *(f"mean {c}" for c in columns), *more]]
-    for g, part in enumerate(model.components):
+    for label, weight, part in zip(names, model.weights, model.components, strict=True):
         spread = np.sqrt(np.diag(part.cov()))
         means = [rounded(m, s) for m, s in zip(part.mean(), spread, strict=True)][:SHOWN_COLUMNS]
-        rows.append(
-            [str(g), f"{model.weights[g]:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more]
-        )
-    lines += [*aligned_table(rows), ""]
+        rows.append([str(label), f"{weight:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more])
 
-    if posterior.converged:
-        lines += textwrap.wrap(f"Converged: {_figures(study, key)}.", WIDTH)
-    for note in notes(study, key):
-        lines += textwrap.wrap(f"Note: {note}", WIDTH, subsequent_indent="  ")
-    return "\n".join(lines)
+    heading = f"MNIG mixture, {describe(key)}, of {study.describe(study.d)}"
+    verdict = f"Converged: {_figures(study, key)}." * posterior.converged
+    return Page(heading, [choices, rows], verdict, notes(study, key))
 
 
 def rounded(mean: float, spread: float) -> str:

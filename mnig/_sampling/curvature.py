@@ -37,7 +37,7 @@ def find_basis(engine: Engine, table: Table, target: Target, states: Array) -> A
     directions = np.eye(space.size) if small else space.coarse_directions(MAX_DIRECTIONS)
     if directions is None:
         return None
-    seconds = pass_seconds(target, table.n, gradient=True)
+    seconds = pass_seconds(target, table.size, gradient=True)
     count = int(np.clip(CURVATURE_SECONDS / (seconds * len(directions)), 1, 4))
     size, epsilon = max(1, int(CALL_SECONDS / seconds)), 1e-6
     curvature = np.zeros((len(directions),) * 2)

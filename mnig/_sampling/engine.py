@@ -5,12 +5,12 @@ it the same wherever it runs, and lets a checkpoint be a record of finished call
 """
 
 import importlib
-import sys
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor
 from typing import Any, Self
 
 from mnig._base.checks import Array
+from mnig._base.progress import new_bar
 from mnig._base.threads import Threads
 from mnig._data.table import Table
 from mnig._model.target import Target
@@ -42,17 +42,12 @@ class Engine(Threads):
 
     def __enter__(self) -> Self:
         # SciPy loads its parts on first use, which keeps start-up short; threads must not race to.
-        for part in ("optimize", "spatial.distance"):
+        for part in ("optimize", "sparse", "spatial.distance"):
             importlib.import_module(f"scipy.{part}")
         if isinstance(self._executor, ProcessPoolExecutor):
             # A worker forked from one of our threads would try to join itself as it exits.
             self._executor.submit(int)
-        notebook = "ipykernel" in sys.modules
-        terminal = sys.stderr is not None and sys.stderr.isatty()
-        if self._progress or (self._progress is None and (notebook or terminal)):
-            from tqdm import tqdm
-
-            self._bar = tqdm(unit=" draws", leave=False, delay=0 if self._progress else 1)
+        self._bar = new_bar(self._progress, "draws")
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -87,7 +82,7 @@ class Engine(Threads):
         if self._remember is None:
             return compute()
         kind = job, target.key, any(getattr(arg, "basis", None) is not None for arg in args)
-        return self._remember(kind, (job.__name__, table.n, target.key, *args), compute)
+        return self._remember(kind, (job.__name__, table.size, target.key, *args), compute)
 
 
 def require_executor(executor: Any) -> None:

@@ -23,7 +23,7 @@ def sample(engine: Engine, table: Table, study: Study, work: Work, append: bool)
     def gather(key: Key, own: list[Run]) -> Candidate | str:
         target, chains = work[key][0], [r.chain for r in own]
         states = np.stack([r.states for r in own])
-        logliks = np.stack([r.loglik for r in own]) + table.n * target.frame.log_jacobian
+        logliks = np.stack([r.loglik for r in own]) + table.size * target.frame.log_jacobian
         if append:
             old = study.candidates[key].posterior
             states, logliks = np.hstack([old.states, states]), np.hstack([old.logliks, logliks])
@@ -56,8 +56,9 @@ def _estimated(engine: Engine, table: Table, posterior: Posterior) -> Candidate:
             loglik = max(local)
             posterior = posterior.estimated_by(estimates[local.index(loglik)])
     _ = posterior.model
+    loglik += criteria.integration(target.parts(posterior.estimate), table.tags.sizes)
     if not np.isfinite(loglik):
         raise FloatingPointError("the point estimate has no finite log-likelihood")
     return Candidate(
-        posterior, loglik, criteria.from_estimate(loglik, target.n_parameters, table.n)
+        posterior, loglik, criteria.from_estimate(loglik, target.n_parameters, table.size)
     )

@@ -11,13 +11,14 @@ import numpy as np
 
 from mnig._base.checks import MAX_COMPONENTS, NUMERICAL, Array
 from mnig._core.kmeans import kmeans
-from mnig._model.criteria import from_estimate
+from mnig._model.criteria import from_estimate, integration
 from mnig._model.families import FAMILIES
 from mnig._model.imputing import imputed
 from mnig._model.predict import Predictor
 from mnig._model.target import Key
 from mnig._posterior.consensus import Member
 from mnig._posterior.draws import average_state
+from mnig._posterior.guided import classed_by_rows
 from mnig._posterior.merging import VALLEY, Joins
 from mnig._sampling.engine import Engine
 from mnig._sampling.problem import Problem
@@ -53,9 +54,11 @@ class Trial(NamedTuple):
 class Panel:
     """Fits members to a problem's sample, and remembers every one that it tried."""
 
-    def __init__(self, engine: Engine, problem: Problem, entropy: int) -> None:
+    def __init__(self, engine: Engine, problem: Problem, entropy: int, new: int = 0) -> None:
+        """`new` is how many clusters there must be besides any known classes."""
         self.engine, self.problem, self.n = engine, problem, problem.sample.n
-        self.search = Search(engine, problem, entropy, MANY if self.n > MANY_ROWS else FEW)
+        self.search = Search(engine, problem, entropy, MANY if self.n > MANY_ROWS else FEW, new)
+        self.tags = problem.sample.tags
         self.trials: dict[Key, Trial] = {}
         self.most = min(problem.distinct, max(1, self.n // 4), MAX_COMPONENTS)
         self.families = [f for f in MEMBERS if problem.whitened or FAMILIES[f[0]].keeps_axes]
@@ -65,20 +68,25 @@ class Panel:
 
     def _judge(self, key: Key, start: Start) -> Member:
         target, sample = self.search.target(key), self.problem.sample
-        estimate = average_state(start.states, target.d)
+        estimate = average_state(start.states, target)
         loglik = max(loglik_at(self.engine, sample, target, estimate), start.score)
+        loglik += integration(target.parts(estimate), self.tags.sizes)
         draws = min(len(start.states), 1 + 2000 // self.n)
         states = (
             estimate[None] if draws == 1 else start.states[:: len(start.states) // draws][:draws]
         )
-        predictor = Predictor(target.frame, np.ascontiguousarray(states), target.count)
+        predictor = Predictor(target.frame, states.copy(), target.count)
+        classes = np.full(target.count, -1)
+        if self.tags.known is not None:
+            predictor, classes = classed_by_rows(predictor, sample.block)
         shares, points = predictor.probabilities(sample.block), self.points
         if sample.incomplete:  # one Gaussian's guesses would fill the valleys
             drawn = imputed(target.frame, estimate[None], target.count, 0, sample.block)[:, 0]
             drawn = self.problem.frames[True].whiten(drawn)
             points = np.where(np.isnan(sample.block.values), drawn, points)
         bic = from_estimate(loglik, target.n_parameters, self.n)["bic"]
-        return Member(key, predictor, bic, shares, Joins.of(points, shares.argmax(axis=1), key[0]))
+        path = Joins.of(points, shares.argmax(axis=1), target.count, classes, self.tags.samples)
+        return Member(key, predictor, bic, shares, path)
 
     def _judge_all(self, keys: list[Key]) -> None:
         def judge(key: Key) -> None:
@@ -118,7 +126,7 @@ class Panel:
 
     def climb(self, least: int, most: int = MAX_COMPONENTS) -> None:
         """Raise each family's count until it has enough, and to `least` in any case."""
-        count, going = 1, self.families
+        count, going = self.search.fewest, self.families
         while count <= min(most, max(least, self.most)):
             going = [family for family in going if self._wants(family, count, least)]
             if not going:
@@ -173,7 +181,7 @@ class Panel:
         count, path = pilot.member.key[0], pilot.member.path
         self.trials = {pilot.member.key: pilot}
         owners = path.owners(path.left())
-        large = np.bincount(owners)[owners] > 2
+        large = (np.bincount(owners)[owners] > 2) & (self.tags.known is None)
         owners = np.unique(np.where(large, -1, owners), return_inverse=True)[1]
         modes, rng = owners[pilot.start.labels], np.random.default_rng(self.search.entropy)
         proposals = {}
@@ -192,12 +200,17 @@ class Panel:
 
     def members(self, least: int) -> list[Member]:
         """Each family's best by BIC, of those with at least `least` components; and its second
-        best if that has a neighbouring count, to carry the doubt about it."""
+        best if that has a neighbouring count, to carry the doubt about it. With known labels, its
+        plainest member instead: few labels can be outweighed by many components."""
         if self.n > MANY_ROWS:
             self.follow_pilot(least)
+            if self.tags.known is not None:
+                self.fit([Key(least, *family) for family in self.families])
         else:
             self.climb(least)
         ranked = [sorted(self.tried(f, least), key=lambda m: m.bic) for f in self.families]
+        if self.tags.known is not None:
+            return [m for own in ranked for m in own if m is own[0] or m.key[0] == least]
         return [m for own in ranked for m in own[:2] if abs(m.key[0] - own[0].key[0]) <= 1]
 
     def fine(self, count: int) -> Member | None:

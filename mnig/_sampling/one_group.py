@@ -15,6 +15,7 @@ from mnig._posterior.consensus import Member
 from mnig._posterior.merging import VALLEY
 from mnig._sampling.members import MANY_ROWS, Panel
 from mnig._sampling.problem import Problem
+from mnig._sampling.subsample import subsample
 
 OVERLAP = 0.85  # the share of ICL's charge for doubtful labels; at 1, even boxes are one group
 SLACK = 0.1 / 3  # log-likelihood a cell that free margins gain over a mixture, without being right
@@ -66,7 +67,7 @@ def _copula_bic(panel: Panel) -> float:
 def _small_panel(like: Panel, rows: Array) -> Panel | None:
     try:
         table = LocalTable(Block(rows, bool(np.isnan(rows).any())), owned=True)
-        problem = Problem(table, Prior(), 1, like.problem.whitened)
+        problem = Problem(table, Prior(), subsample(table, 1), like.problem.whitened)
     except ValueError:  # these rows lose a column
         return None
     panel = Panel(like.engine, problem, like.search.entropy)

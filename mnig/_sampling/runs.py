@@ -8,7 +8,7 @@ import numpy as np
 
 from mnig._base.checks import NUMERICAL, Array
 from mnig._core.chain import Sampler
-from mnig._core.row_pass import Mode, Source
+from mnig._core.row_pass import Source
 from mnig._core.update import Model
 from mnig._data.table import Table
 from mnig._model.target import Key, Target
@@ -51,7 +51,7 @@ def advance(
 ) -> Run:
     """Make `draws` draws. How they are cut into calls does not affect them."""
     states, loglik = np.empty((draws, target.state_size)), np.empty(draws)
-    size = max(1, int(CALL_SECONDS / draw_seconds(chain, target, table.n)))
+    size = max(1, int(CALL_SECONDS / draw_seconds(chain, target, table.size)))
     for start in range(0, draws, size):
         part = slice(start, min(start + size, draws))
         states[part], loglik[part], state, stream, (step, adapted) = engine.call(
@@ -63,13 +63,13 @@ def advance(
 
 
 def _loglik(source: Source, target: Target, state: Array) -> tuple[Array, ...]:
-    return (source.sums(state, Mode.EXPECT, 0)[-1:],)
+    return (np.array([source.loglik(state)]),)
 
 
 def loglik_at(engine: Engine, table: Table, target: Target, state: Array) -> float:
     """The log-likelihood of all the rows, in the data's units."""
     whitened = float(engine.call(_loglik, table, target, state)[0][0])
-    return whitened + table.n * target.frame.log_jacobian
+    return whitened + table.size * target.frame.log_jacobian
 
 
 def each_chain(

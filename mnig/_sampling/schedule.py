@@ -163,7 +163,7 @@ class Schedule:
             levels = levels[1:]
         if self.options.sampler == "auto":
             shared = self.searching and not large  # the search has warmed their start already
-            most = int(np.clip(ROW_DRAWS / self.study.n, 150, 500))
+            most = int(np.clip(ROW_DRAWS / self.problem.table.size, 150, 500))
             return Plan(
                 levels,
                 140 if large or shared else 200,
@@ -208,7 +208,9 @@ class Schedule:
         self._sample(work, append=False)
 
     def _cost(self, target: Target, chains: list[Chain]) -> float:
-        return float(np.mean([draw_seconds(chain, target, self.study.n) for chain in chains]))
+        return float(
+            np.mean([draw_seconds(chain, target, self.problem.table.size) for chain in chains])
+        )
 
     def _draws(self, target: Target, chains: list[Chain], plan: Plan) -> int:
         draws = _affordable(plan.seconds, self._cost(target, chains), plan.least, plan.most)
@@ -220,7 +222,9 @@ class Schedule:
     def _limit(self, key: Key) -> int:
         posterior = self._of(key)
         cost = self._cost(posterior.target, posterior.chains)
-        seconds = min(3 + self.study.n / 400, 30)  # a chain's budget; more data earn more patience
+        seconds = min(
+            3 + self.problem.table.size / 400, 30
+        )  # a chain's budget; more data earn more patience
         default = min(_affordable(seconds, cost, 400, 20_000), self._room(posterior.target))
         return self.options.max_draws or default
 

@@ -14,18 +14,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mnig._base.checks import NUMERICAL, Array
+from mnig._base.checks import MAX_COMPONENTS, NUMERICAL, Array
 from mnig._core.kmeans import kmeans
 from mnig._core.likelihood import Densities
-from mnig._model.criteria import bounds
-from mnig._model.layout import Parts
+from mnig._model.criteria import bounds, integration
 from mnig._model.target import Key
-from mnig._posterior.draws import Chain
+from mnig._posterior.agreement import crosstab
+from mnig._posterior.draws import Chain, average_state
 from mnig._sampling.engine import Engine
 from mnig._sampling.problem import Problem
 from mnig._sampling.pruning import Pruning
 from mnig._sampling.runs import advance, new_stream
-from mnig._sampling.starts import birth, merges, split, state_from
+from mnig._sampling.starts import birth, merges, nearest_class, split, state_from
 
 FINAL = 120  # sweeps that decide among the best starts
 RECENT = 20  # states that a start keeps, from the last three quarters of its last round
@@ -60,18 +60,25 @@ class Start:
 
 def _moved(a: Array, b: Array, count: int) -> Array:
     """Mark the rows whose labels differ under the best matching of two partitions."""
-    table = np.bincount(a * count + b, minlength=count * count).reshape(count, count)
+    table = crosstab(a, b, (count, count))
     return scipy.optimize.linear_sum_assignment(table, maximize=True)[1][a] != b
 
 
 class Search:
     def __init__(
-        self, engine: Engine, problem: Problem, entropy: int, effort: Effort = THOROUGH
+        self,
+        engine: Engine,
+        problem: Problem,
+        entropy: int,
+        effort: Effort = THOROUGH,
+        free: int = MAX_COMPONENTS,
     ) -> None:
+        """Up to `free` components belong to no known class; a class can have any others."""
         self.engine, self.problem, self.entropy = engine, problem, entropy
         self.sample, self.target = problem.sample, cache(problem.target)
         self.points = {keep: frame.whiten(problem.values) for keep, frame in problem.frames.items()}
-        self.effort = effort
+        self.effort, self.free, self.tags = effort, free, problem.sample.tags
+        self.fewest = max(1, len(self.tags.classes))
         self.found: dict[Key, list[Start]] = {}
         self._tried: dict[Key, set[bytes]] = {}
         self._kmeans: dict[tuple[int, int], Array] = {}
@@ -86,7 +93,7 @@ class Search:
 
     def state(self, key: Key, labels: Array) -> Array:
         points = self.points[key.family.keeps_axes]
-        return state_from(self.target(key), points, labels)
+        return state_from(self.target(key), points, labels, self.tags, self.free)
 
     def _run(self, key: Key, chain: Chain, sweeps: int) -> Start | None:
         target = self.target(key)
@@ -143,6 +150,10 @@ class Search:
         if count == 1:
             return [np.where(self.problem.ordinary, 0, -1)]
         options = [self.kmeans(count, number) for number in range(effort.kmeans)]
+        if self.tags.known is not None and count == self.fewest:
+            for turned in (False, True):
+                labels = nearest_class(self.points[True], self.tags.known, count, turned)
+                options.append(np.where(self.problem.ordinary, labels, -1))
         for smaller in self.found.get(key.plus(-1), [])[:1]:
             labels = np.where(self.problem.ordinary, smaller.labels, -1)
             if effort.birth:
@@ -157,7 +168,7 @@ class Search:
         larger = self.found.get(key.plus(1))
         if not larger or key.n_components == 1:
             return []
-        parts = Parts.of(larger[0].chain.state, self.sample.d)
+        parts = self.target(key.plus(1)).parts(larger[0].chain.state)
         return merges(parts, larger[0].labels, MERGES)
 
     def _sideways(self, key: Key) -> list[Array]:
@@ -171,16 +182,23 @@ class Search:
         """The range in which the criterion will fall, judged from the best start."""
         if not self.found.get(key):
             return np.inf, np.inf
-        start, n = self.found[key][0], self.problem.table.n
-        k = self.target(key).n_parameters
-        return bounds(criterion, start.score, np.log(start.chance).sum(), k, self.sample.n, n)
+        start, n = self.found[key][0], self.problem.table.size
+        target, certainty = self.target(key), np.log(start.chance).sum()
+        low, high = bounds(criterion, start.score, certainty, target.n_parameters, self.sample.n, n)
+        if (
+            target.samples
+        ):  # their weights can explain more than the draws show, and cost up to this
+            mean = target.parts(average_state(start.states, target))
+            high -= 2 * n / self.sample.n * integration(mean, self.tags.sizes)
+            low -= n / self.sample.n * target.samples * (target.count - 1)
+        return low, high
 
     def _counts(self, keys: list[Key]) -> list[int]:
         """The keys' counts, and their neighbours to split and merge from."""
         counts = {key.n_components for key in keys}
         beyond = 0 if counts == {1} else 1 if len(counts) > 1 else 2
         around = {g for count in counts for g in range(count - 2, count + beyond + 1)}
-        return sorted(g for g in around if 1 <= g <= self.problem.distinct)
+        return sorted(g for g in around if self.fewest <= g <= self.problem.distinct)
 
     def _visit(
         self,

@@ -3,10 +3,12 @@
 import numpy as np
 import scipy
 
-from mnig._base.checks import Array
+from mnig._base.checks import MAX_COMPONENTS, Array
 from mnig._core.matrices import invert_lower, moments
+from mnig._data.tags import UNTAGGED, Tags
 from mnig._model.layout import Parts
 from mnig._model.target import Target
+from mnig._posterior.agreement import crosstab
 
 
 def birth(points: Array, labels: Array, log_density: Array, new: int) -> Array:
@@ -60,9 +62,42 @@ def merges(parts: Parts, labels: Array, most: int) -> list[Array]:
     ]
 
 
-def state_from(target: Target, points: Array, labels: Array) -> Array:
+def nearest_class(points: Array, known: Array, classes: int, turned: bool) -> Array:
+    """Give each row to the class with the nearest mean. `turned` is linear discriminant analysis,
+    with the correlations shrunk as far as the known rows are few."""
+    sizes, means, scatter = moments(points, known, classes)
+    d = points.shape[1]
+    root = invert_lower(np.linalg.cholesky(turned * scatter.sum(axis=0) + 0.1 * d * np.eye(d)))
+    distance = scipy.spatial.distance.cdist(points @ root.T, means @ root.T)
+    return np.where(known < 0, np.where(sizes > 0, distance, np.inf).argmin(axis=1), known)
+
+
+def with_classes(labels: Array, count: int, tags: Tags, free: int) -> tuple[Array, Array]:
+    """Return each cluster's class or -1, and the labels with the known rows in their own class.
+
+    Each class gets the cluster that suits it best. Of the others, up to `free` get none; the rest
+    take the class of most of their known rows.
+    """
+    if tags.known is None:
+        return np.full(count, -1), labels
+    known, both = tags.known, (tags.known >= 0) & (labels >= 0)
+    table = crosstab(known[both].astype(int), labels[both], (len(tags.classes), count))
+    shares = table / np.maximum(table.sum(axis=1, keepdims=True), 1)
+    first = scipy.optimize.linear_sum_assignment(shares, maximize=True)[1]
+    classes = np.where(table.any(axis=0), table.argmax(axis=0), -1)
+    seen = table.sum(axis=0) / np.maximum(np.bincount(labels + 1, minlength=count + 1)[1:], 1)
+    others = np.setdiff1d(np.arange(count), first)
+    classes[others[np.argsort(seen[others], kind="stable")[:free]]] = -1
+    classes[first] = np.arange(len(first))
+    return classes, np.where(both & (classes[labels] != known), first[known], labels)
+
+
+def state_from(
+    target: Target, points: Array, labels: Array, tags: Tags = UNTAGGED, free: int = MAX_COMPONENTS
+) -> Array:
     """Symmetric components with the clusters' means and covariances; `points` are whitened."""
     count, d = target.count, target.d
+    classes, labels = with_classes(labels, count, tags, free)
     sizes, mu, scatter = moments(points, labels, count)
     pooled = scatter.sum(axis=0) / sizes.sum() + target.frame.smoothing
     pooled += np.diag(1e-10 * (1 + np.diag(pooled)))
@@ -73,4 +108,13 @@ def state_from(target: Target, points: Array, labels: Array) -> Array:
     omega = np.full(count, np.sqrt(target.family.omega))
     scale = target.scale if target.prior.fix_scale else target.family.constrain(pooled)
     weights = (sizes + 1) / (sizes + 1).sum()
-    return Parts(weights, omega, omega, mu, np.zeros_like(mu), root, scale).pack()
+    parts = Parts(weights, omega, omega, mu, np.zeros_like(mu), root, scale)
+    if target.extra:
+        parts = parts._replace(classes=classes, pull=count * weights)
+    if tags.samples is not None:
+        table = (
+            crosstab(labels + 1, tags.samples, (count + 1, target.samples))[1:]
+            + parts.pull[:, None]
+        )
+        parts = parts._replace(shares=table / table.sum(axis=0))
+    return parts.pack()

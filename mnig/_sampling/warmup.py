@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mnig._base.checks import Array
-from mnig._data.table import LocalTable, Table
+from mnig._data.table import LocalTable, Table, including
 from mnig._model.target import Target
 from mnig._posterior.draws import Chain
 from mnig._sampling.cost import draw_seconds, pass_seconds
@@ -28,13 +28,13 @@ THINNING = 8.0  # sweeps a draw where the move does not pay
 
 def ladder(table: Table, sample: Table, always: Array) -> list[Table]:
     """Subsamples that grow from `sample` to the whole table, each with the rows `always`."""
-    if sample.n >= table.n:
+    if sample.n >= table.size:
         return [sample]
     levels: list[Table] = [sample]
     size = sample.n * GROWTH
-    while 2 * size <= table.n and 8 * size * table.d <= SUBSAMPLE_BYTES:
+    while 2 * size <= table.size and 8 * size * table.d <= SUBSAMPLE_BYTES:
         levels.append(
-            LocalTable(table.take(np.union1d(table.spread_rows(size), always)), owned=True)
+            LocalTable(table.take(including(table.spread_rows(size), always)), owned=True)
         )
         size *= GROWTH
     return [*levels, table]
@@ -44,9 +44,9 @@ def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int
     """Fit the move to the posterior, then mix it with sweeps in the proportion that pays."""
     quarter = max(draws // 4, 4)
     run = advance(engine, table, target, chain, 4 * quarter)
-    if coordinates(target).size > max(FEW_COORDINATES, table.n / ROWS_EACH):
+    if coordinates(target).size > max(FEW_COORDINATES, table.size / ROWS_EACH):
         return replace(run.chain, sweeps=THINNING)
-    gradient = pass_seconds(target, table.n, gradient=True)
+    gradient = pass_seconds(target, table.size, gradient=True)
     costly = gradient * target.n_parameters > COSTLY
     quarter = max(quarter // 2, 4) if costly else quarter
     for _ in range(1 if costly else 2):
@@ -65,8 +65,9 @@ def _tune(engine: Engine, table: Table, target: Target, chain: Chain, draws: int
     # Each covers the other's weak directions. The further the move falls short in its worst,
     # the more time goes to sweeps, so the mix is never much slower than sweeps alone.
     shortfall = 1 - jump.min() / GOOD_JUMP if moved.all() else 0.5
-    move = draw_seconds(probe.chain, target, table.n) / pass_seconds(target, table.n)
-    return replace(probe.chain, sweeps=max(OCCASIONAL, float(SWEEP_TIME * shortfall * move)))
+    move = draw_seconds(probe.chain, target, table.size) / pass_seconds(target, table.size)
+    least = 1.0 if target.samples else OCCASIONAL  # only sweeps draw the samples' weights
+    return replace(probe.chain, sweeps=max(least, float(SWEEP_TIME * shortfall * move)))
 
 
 def _climb(engine: Engine, levels: list[Table], target: Target, chain: Chain) -> Chain:
@@ -82,7 +83,7 @@ def _climb(engine: Engine, levels: list[Table], target: Target, chain: Chain) ->
     for table in levels[1:]:
         plain = advance(engine, table, target, plain, 30 if basis is None else 2).chain
         if basis is not None:
-            narrowed = basis * np.sqrt(levels[0].n / table.n)
+            narrowed = basis * np.sqrt(levels[0].n / table.size)
             plain = replace(plain, state=ascend(engine, table, target, plain.state, narrowed))
     chain = replace(chain, state=plain.state, stream=plain.stream)
     return chain if chain.basis is None else replace(chain, basis=narrowed)

@@ -5,7 +5,16 @@ Columns are named as in the fitted data, or by position.
 """
 
 from mnig.plot._draws import intervals, selection, trace
-from mnig.plot._groups import heatmap, hierarchy
+from mnig.plot._groups import heatmap, hierarchy, proportions
 from mnig.plot._rows import contour, pairs
 
-__all__ = ["contour", "heatmap", "hierarchy", "intervals", "pairs", "selection", "trace"]
+__all__ = [
+    "contour",
+    "heatmap",
+    "hierarchy",
+    "intervals",
+    "pairs",
+    "proportions",
+    "selection",
+    "trace",
+]

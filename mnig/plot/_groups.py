@@ -12,6 +12,7 @@ from mnig.plot._rows import Points
 from mnig.plot._style import literal, new_figure, require_kind, style_of
 
 LIMIT = 3.0  # standard deviations at which the heat map's colours end
+_NAMED = 40  # samples at most, along an axis
 
 
 def hierarchy(clusters: Clusters, *, ax: Any = None) -> Any:
@@ -39,7 +40,10 @@ def hierarchy(clusters: Clusters, *, ax: Any = None) -> Any:
     )
     shares = tree.sizes / tree.sizes.sum()
     ax.set_xticks(
-        places, [f"{owners[leaf]}: {shares[leaf]:.1%}" for leaf in order], rotation=90, size=9
+        places,
+        [f"{literal(clusters.names[owners[leaf]])}: {shares[leaf]:.1%}" for leaf in order],
+        rotation=90,
+        size=9,
     )
     ax.set(
         ylim=(0, 1.03), xlabel="cluster: share of the rows", ylabel="share of votes that part them"
@@ -52,8 +56,9 @@ def heatmap(fit: Fit | Clusters, X: Any = None, *, labels: Any = None, ax: Any =
 
     A result of `mnig.cluster` needs no X. `labels` replaces the result's own clusters.
     """
+    groups: Any
     if X is None and isinstance(fit, Clusters):
-        table, names, groups = fit._tree, fit._tree.names, np.arange(fit.n_clusters)
+        table, names, groups = fit._tree, fit._tree.names, fit.names
         means, sizes = table.centres(fit._owners), np.bincount(fit._owners, table.sizes)
         scores = (means - table.centres(0 * fit._owners)) * np.diag(
             table.consensus.ensemble.scaled.whitener
@@ -63,9 +68,7 @@ def heatmap(fit: Fit | Clusters, X: Any = None, *, labels: Any = None, ax: Any =
     else:
         points = Points(fit, X, labels)
         names, groups = points.names, points.clusters
-        sizes, seen, totals = leaf_totals(
-            points.values, np.searchsorted(groups, points.labels), len(groups)
-        )
+        sizes, seen, totals = leaf_totals(points.values, points.codes, len(groups))
         means = totals / np.where(seen > 0, seen, np.nan)
         spread = np.nanstd(points.values, axis=0)
         scores = (means - np.nanmean(points.values, axis=0)) / np.where(spread > 0, spread, 1)
@@ -81,3 +84,28 @@ def heatmap(fit: Fit | Clusters, X: Any = None, *, labels: Any = None, ax: Any =
     ax.set_ylabel("cluster")
     ax.figure.colorbar(image, ax=ax, label="mean, in SDs", extend="both")
     return ax
+
+
+def proportions(fit: Any, *, level: float = 0.95, fig: Any = None) -> Any:
+    """A panel for each cluster, with its share of each sample and the credible interval."""
+    table, count = fit.proportions(level), len(fit.names)
+    mean, lower, upper = 100 * table[["mean", "lower", "upper"]].to_numpy().reshape(-1, count, 3).T
+    samples, across = table["sample"][::count].tolist(), min(count, 5)
+    down, places = -(-count // across), np.arange(len(samples))
+    fig = new_figure(1, 1) if fig is None else fig
+    fig.set_size_inches(2 + 1.9 * across, 0.4 + down * (0.9 + 0.18 * min(len(samples), _NAMED)))
+    axes = fig.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for k, (ax, name) in enumerate(zip(axes, fit.names, strict=False)):
+        colour = style_of(k)["color"]
+        ax.hlines(places, lower[k], upper[k], color=colour, linewidth=2)
+        ax.plot(mean[k], places, "o", color=colour, markersize=4, mec="0.2", mew=0.4, clip_on=False)
+        ax.set(title=literal(name), xlim=(0, 1.08 * upper[k].max()))
+        ax.grid(axis="y", color="0.92")
+        ax.set_axisbelow(True)
+    for ax in axes[count:]:
+        ax.remove()
+    named = places[:: -(-len(samples) // _NAMED)]
+    axes[0].set_yticks(named, [literal(samples[s]) for s in named], size=8)
+    axes[0].set_ylim(len(samples) - 0.5, -0.5)
+    fig.supxlabel(f"percent of the sample, with its {100 * level:g}% interval", size="medium")
+    return fig

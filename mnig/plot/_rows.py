@@ -11,6 +11,7 @@ from mnig._base.checks import Array, choice, integer, require
 from mnig._data.convert import as_table
 from mnig._data.frames import as_text
 from mnig._model.distributions import mixture_of
+from mnig._model.layout import Parts
 from mnig.plot._style import literal, new_figure, style_of
 
 _MOST_POINTS = 20_000
@@ -33,7 +34,9 @@ class Points:
             best = consensus.ensemble.parts[consensus.bics.argmin()]
             self.used, self.model = (
                 consensus.ensemble.columns.tolist(),
-                mixture_of(best.frame, best.states[-1]),
+                mixture_of(
+                    best.frame, Parts.of(best.states[-1], len(best.frame.origin), best.count)
+                ),
             )
         else:
             self.used, self.model = list(range(study.d)), fit.model
@@ -43,7 +46,8 @@ class Points:
             self.labels = np.asarray(labels)[rows]
         else:
             raise ValueError(f"labels must have shape ({table.n},), but has {np.shape(labels)}.")
-        self.clusters = np.unique(self.labels)
+        self.clusters, self.codes = np.unique(self.labels, return_inverse=True)
+        self._places = {name: k for k, name in enumerate(fit.names if study.tags.classes else ())}
 
     def positions(self, columns: Sequence[str | int] | None, most: int) -> list[int]:
         if columns is None:
@@ -67,6 +71,8 @@ class Points:
         return near.min() - margin, near.max() + margin
 
     def styles(self) -> list[tuple[Any, dict[str, str]]]:
+        if set(self.clusters) <= self._places.keys():
+            return [(c, style_of(self._places[c])) for c in self.clusters]
         numbered = self.clusters.dtype.kind in "iu"
         return [(c, style_of(int(c) if numbered else k)) for k, c in enumerate(self.clusters)]
 

@@ -49,4 +49,6 @@ def style_of(k: int) -> dict[str, str]:
 
 
 def literal(text: Any) -> str:
-    return str(text).replace("$", r"\$")
+    """Cut short if it would crowd the plot out."""
+    text = " ".join(str(text).split())
+    return (text if len(text) <= 50 else f"{text[:30]}...{text[-15:]}").replace("$", r"\$")

@@ -12,7 +12,7 @@ import mnig
 from helpers import short_fit
 from mnig._cli import arguments
 from mnig._cli.choosing import choose
-from mnig._cli.commands import main
+from mnig._io.tables.folders import files_of
 
 AIS = mnig.datasets.ais()
 TABLE = pd.DataFrame({"sex": AIS.labels, "BMI": AIS.X[:, 0], "Größe": AIS.X[:, 1]})
@@ -28,22 +28,11 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.fixture
-def run(capsys):
-    def run(*args, status=0):
-        assert main(args) == status
-        output = capsys.readouterr()
-        return output.err if status else output.out
-
-    return run
-
-
 def read(content, *flags):
     if content is not None:
         with open("data", "wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
-    args = arguments.parser().parse_args(["fit", "data", *flags])
-    return choose(args, None, args.arcsinh)
+    return choose(arguments.parse(["fit", "data", *flags]), files_of(["data"]), None)
 
 
 def with_line(number, text):

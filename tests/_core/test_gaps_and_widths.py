@@ -138,7 +138,7 @@ def test_a_sweep_has_the_law_of_the_references():
     def pvalue(widths):
         banded = Target(target.key, bare.banded(2, widths), target.prior)
         fast = [bare.run(x, banded, bare.pack(theta), rng, 1)[0] for _ in range(3000)]
-        a, b = bare.features(bare.unpack(np.array(fast), 2)), bare.features(slow)
+        a, b = bare.features(bare.unpack(np.array(fast), target)), bare.features(slow)
         return stats.ks_2samp(a, b, method="asymp").pvalue.min() * a.shape[1]
 
     assert pvalue(1) > oracles.FALSE_ALARM > pvalue(1.3)

@@ -16,6 +16,7 @@ import oracles
 from helpers import using_kernels
 from mnig import Prior
 from mnig._core import kernels
+from mnig._data.tags import UNTAGGED, Tags
 from mnig._data.whitening import Frame
 from mnig._model.target import KAPPA_PRIOR, Key, Target
 
@@ -39,17 +40,24 @@ def misfit(theta, data):
     r = data[:, None] - (theta["mu"] + u[..., None] * theta["b"])[:, :, None]
     distance = np.einsum("sgnj,sgjk,sgnk->sgn", r, np.linalg.inv(theta["dispersion"]), r)
     nearest = (distance / u[..., None]).min(axis=1)
-    return np.c_[nearest.min(axis=1), np.median(nearest, axis=1), nearest.max(axis=1)]
+    found = np.c_[nearest.min(axis=1), np.median(nearest, axis=1), nearest.max(axis=1)]
+    if "shares" not in theta:
+        return found
+    excess = theta["shares"] - theta["weights"][..., None]  # rows take their samples in turn
+    place = (distance / u[..., None]).argmin(axis=1), np.arange(ROWS) % excess.shape[2]
+    return np.c_[found, excess[np.arange(SIZE)[:, None], *place].sum(axis=1)]
 
 
-def stepped(sampler, target, theta, data, rng, steps):
+def stepped(sampler, target, theta, data, rng, steps, tags=(UNTAGGED,) * SIZE):
     options = dict(SAMPLERS[sampler])
     if "sweeps" in options:
         width = 0.15 if target.family.tails(1) else 0.04  # fixed tails pin the skew
-        options["basis"] = width * np.eye(bare.marginal(np.zeros((1, target.d)), target).size)
-    pairs = zip(data, bare.pack(theta), strict=True)
-    states = [bare.run(y, target, state, rng, steps, **options)[0] for y, state in pairs]
-    return bare.unpack(np.array(states), target.d)
+        options["basis"] = width * np.eye(bare.marginal(data[0], target, tags[0]).size)
+    states = [
+        bare.run(y, target, state, rng, steps, tags=own, **options)[0]
+        for y, state, own in zip(data, bare.pack(theta), tags, strict=True)
+    ]
+    return bare.unpack(np.array(states), target)
 
 
 def pvalue(before, source, theta, data):
@@ -203,3 +211,47 @@ def test_cells_with_widths_keep_it(sampler, structure, hidden, widths):
     before, data = oracles.recorded_draws(prior, key, 2, SIZE, 5, rng, hidden, bare.variances)
     theta = stepped(sampler, Target(key, bare.banded(2, widths), prior), before, data, rng, 15)
     assert (pvalue(before, before, theta, data) > oracles.FALSE_ALARM) == (widths == 1)
+
+
+@pytest.mark.parametrize(
+    "sampler, known, samples, error",
+    [
+        ("paper", 4, 0, None),
+        ("move alone", 4, 0, None),
+        ("gibbs", 0, 3, None),
+        ("auto", 3, 2, None),
+        ("gibbs", 4, 0, "label"),
+        ("gibbs", 0, 3, "sample"),
+        ("gibbs", 0, 3, "pull"),
+    ],
+)
+def test_known_labels_and_samples_keep_it(sampler, known, samples, error, monkeypatch):
+    """The first rows are known, and one class has two of the three components."""
+    rng, key, prior = np.random.default_rng(0), Key(3, "full", True), make_prior(2)
+    classes, sample = np.array([0, 1, 0] if known else [-1] * 3), np.arange(ROWS) % max(1, samples)
+    told = np.int16([1, 2, *sample[2:]] if error == "sample" else sample)
+    tags = Tags(None, None, told if samples else None, (0, 1) * bool(known), tuple(range(samples)))
+    monkeypatch.setattr("mnig._model.target.PULL_PRIOR", (3.5 if error == "pull" else 3, 2))
+    target = Target(key, Frame.plain(2), prior, tags)
+    before = theta = oracles.tagged_draws(prior, key, 2, SIZE, rng, classes, samples)
+    for _ in range(3):
+        z, source = oracles.label_draws(theta, sample, rng), theta
+        data, labels = oracles.data_draws(theta, ROWS, rng, z=z), classes[z].astype(np.int16)
+        labels[:, known:] = -1
+        if error == "label":
+            labels[:, 0] = 0
+        each = [replace(tags, known=own if known else None) for own in labels]
+        theta = stepped(sampler, target, theta, data, rng, STEPS, each)
+    assert (pvalue(before, source, theta, data) > oracles.FALSE_ALARM) == (error is None)
+
+
+@pytest.mark.parametrize(
+    "sampler, told",
+    [("gibbs", [2, 1, 2, 1]), ("move alone", [2, 1, 2, 1]), ("gibbs", [2, 1, 1, 1])],
+)
+def test_weights_keep_it(sampler, told):
+    rng, key, prior = np.random.default_rng(0), Key(2, "full", True), make_prior(1)
+    weights, tags = np.array([2, 1, 2, 1]), [Tags(np.array(told))] * SIZE
+    before, data = oracles.weighted_draws(prior, key, SIZE, weights, rng)
+    theta = stepped(sampler, Target(key, Frame.plain(1), prior), before, data, rng, 10, tags)
+    assert (pvalue(before, before, theta, data) > oracles.FALSE_ALARM) == (told == list(weights))

@@ -21,6 +21,7 @@ from mnig import Prior, reference
 from mnig._core import kernels
 from mnig._core.matrices import moments, product
 from mnig._core.row_pass import Mode
+from mnig._data.tags import Tags
 from mnig._data.whitening import Frame
 from mnig._model.families import STRUCTURES
 from mnig._model.layout import Parts
@@ -185,11 +186,67 @@ def test_a_sweep_has_the_law_of_the_references(d, paper):
     def pvalue(target):
         state = bare.pack(theta)
         fast = [bare.run(y, target, state, rng, 1, paper=paper)[0] for _ in range(3000)]
-        a, b = bare.features(bare.unpack(np.array(fast), d)), bare.features(slow)
+        a, b = bare.features(bare.unpack(np.array(fast), target)), bare.features(slow)
         return stats.ks_2samp(a, b, method="asymp").pvalue.min() * a.shape[1]
 
     wrong = Target(target.key, replace(target.frame, smoothing=2 * H), target.prior)
     assert pvalue(target) > oracles.FALSE_ALARM > pvalue(wrong)
+
+
+def tagged_setting(d, n):
+    """Weights from 0 to 3, two classes and a free component, and three samples."""
+    target, _, y = setting(d, n)
+    rng = np.random.default_rng(0)
+    known, samples = rng.choice([-1, -1, 0, 1], n), rng.choice(3, n, p=[0.6, 0.3, 0.1])
+    tags = Tags(rng.integers(4, size=n), *np.int16([known, samples]), (0, 1), (0, 1, 2))
+    theta = oracles.tagged_draws(target.prior, target.key, d, 1, rng, [1, -1, 0], 3)
+    theta = {name: value[0] for name, value in theta.items()}
+    return Target(target.key, target.frame, target.prior, tags), theta, y, tags
+
+
+def tagged_sweep(target, theta, y, tags, rng):
+    state = as_reference({k: v for k, v in theta.items() if k not in bare.EXTRAS})
+    state = state._replace(weights=reference.Shares(theta["pull"], theta["shares"].T))
+    allowed = (tags.known[:, None] < 0) | (tags.known[:, None] == theta["classes"])
+    options = {"weights": tags.weights, "allowed": allowed, "samples": tags.samples}
+    return reference.sweep(y, state, target.prior, rng, smoothing=target.frame.smoothing, **options)
+
+
+@pytest.mark.parametrize("d, far, gaps", [(2, 0, 0), (3, 1e5, 0), (4, 0, 0.2), (14, 0, 0)])
+def test_tagged_rows_have_the_references_loglik_and_the_sums_of_repeats(d, far, gaps, each_kernel):
+    (target, theta, y, tags), rng = tagged_setting(d, 601), np.random.default_rng(0)
+    y[300] += far
+    y[:, 1:][rng.random((601, d - 1)) < gaps] = np.nan
+    if gaps:  # the reference would smooth the missing cells too
+        target = Target(target.key, Frame.plain(d), target.prior, tags)
+    loglik, rows = tagged_sweep(target, theta, y, tags, rng)[1], np.repeat(range(601), tags.weights)
+    sources = (
+        bare.row_pass(y, target, tags),
+        bare.row_pass(y[rows], target, replace(tags[rows], weights=None)),
+    )
+    sums = [source.sums(bare.pack(theta), Mode.EXPECT, 0) for source in sources]
+    np.testing.assert_allclose(*sums, rtol=1e-8, atol=1e-8)
+    assert sources[0].loglik(bare.pack(theta)) == pytest.approx(loglik, rel=1e-10)
+    drawn = [[own.sums(bare.pack(theta), Mode.DRAW, key) for key in range(200)] for own in sources]
+    error = np.hypot(*stats.sem(drawn, axis=1)) + 1e-9 * np.abs(sums[0]) + 0.02
+    assert np.abs(np.diff(np.mean(drawn, axis=1), axis=0) / error).max() < 5
+
+
+def test_a_tagged_sweep_has_the_law_of_the_references():
+    (target, theta, y, tags), rng = tagged_setting(2, 60), np.random.default_rng(1)
+    states = [tagged_sweep(target, theta, y, tags, rng)[0] for _ in range(1000)]
+    slow = {k: np.array([getattr(s, k) for s in states]) for k in reference.State._fields[1:]}
+    pull, each = map(np.array, zip(*(state.weights for state in states), strict=True))
+    slow |= {"pull": pull, "shares": each.swapaxes(1, 2), "weights": pull / pull.sum(1)[:, None]}
+    slow["b"] = np.einsum("sgjk,sgk->sgj", slow["dispersion"], slow["beta"])
+
+    def pvalue(tags):
+        fast = [bare.run(y, target, bare.pack(theta), rng, 1, tags=tags)[0] for _ in range(3000)]
+        a, b = bare.features(bare.unpack(np.array(fast), target)), bare.features(slow)
+        return stats.ks_2samp(a, b, method="asymp").pvalue.min() * a.shape[1]
+
+    wrong = replace(tags, weights=tags.weights + (np.arange(60) < 4))
+    assert pvalue(tags) > oracles.FALSE_ALARM > pvalue(wrong)
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

@@ -143,9 +143,9 @@ def test_rows_read_in_place_meet_the_same_piles_as_kept_tiles():
     X = np.c_[tied.KINDS["log1p of counts"](np.random.default_rng(0)), np.maximum(B, 0)]
     posterior = short_fit(X)._posterior
     sums = [
-        RowPass(Rows(Block(X), posterior.target.frame, kept), 2, 256, np.zeros(1, np.uint8)).sums(
-            posterior.estimate, Mode.DRAW, 1
-        )
+        RowPass(
+            Rows(Block(X), posterior.target.frame, kept), 2, 0, 256, np.zeros(1, np.uint8)
+        ).sums(posterior.estimate, Mode.DRAW, 1)
         for kept in (False, True)
     ]
     np.testing.assert_array_equal(*sums)

@@ -43,7 +43,8 @@ def test_random_permutations_are_undone():
     shuffled = reorder(aligned, shuffle, 2)
 
     def undone(method):
-        result = np.take_along_axis(shuffle, find_order(shuffled, posterior.logliks, 2, method), 2)
+        order = find_order(shuffled, posterior.logliks, posterior.target, method)
+        result = np.take_along_axis(shuffle, order, 2)
         return (result == result[0, 0]).all()
 
     assert undone("pivot")

@@ -111,12 +111,12 @@ class _DataSet:
         return start, n
 
     def _scaled(self, k: int, values: Array) -> Array:
-        """Undo log amplification and gain."""
+        """Undo log amplification."""
         span, _, first = self.keywords.get(f"$P{k}E", "").partition(",")
         if decades := self.number(f"$P{k}E", 0, span):
             top = self.number(f"$P{k}R") or self.refuse(f"$P{k}R is 0")
             values = 10 ** (decades * values / top) * (self.number(f"$P{k}E", 0, first) or 1)
-        return values / (self.number(f"$P{k}G", 1) or 1)
+        return values
 
     def events(self, count: int, clocks: set[int]) -> Array:
         if self.keywords.get("$MODE", "L").upper() != "L":
@@ -183,10 +183,18 @@ def read_fcs(path: str, file: IO[bytes], options: Options) -> Sheet:
     left_out = {
         j: "a counter" for j, pair in enumerate(pairs) if any(map(_COUNTER.fullmatch, pair))
     }
+    ours = keywords.get("MNIG CLUSTERS", "").split()
+    left_out |= {j: "an earlier result" for j, channel in enumerate(channels) if channel in ours}
     with np.errstate(all="ignore"):
         events = data.events(count, clocks)
-        for j in clocks:
-            events[:, j] *= data.timestep() if channels[j].lower() == "time" else 1
+        divisors = np.ones(count)
+        for j in range(count):
+            if j not in clocks:
+                divisors[j] = data.number(f"$P{j + 1}G", 1) or 1
+            elif channels[j].lower() == "time":
+                divisors[j] = 1 / (data.timestep() or 1)
+            if divisors[j] != 1:
+                events[:, j] /= divisors[j]
     return Sheet(
         path,
         channels,
@@ -198,4 +206,5 @@ def read_fcs(path: str, file: IO[bytes], options: Options) -> Sheet:
         aliases=dict(enumerate(pairs)),
         whole=events,
         keywords=keywords,
+        divisors=divisors,
     )

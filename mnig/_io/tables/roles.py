@@ -1,6 +1,7 @@
 """Which columns are no measurements: text, identifiers, dates, clocks and mnig's own results."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _IDENTIFIER = re.compile(
 )
 _DATE = re.compile(r"\b(date|dates|datum|fecha|dob|datetime|timestamp|epoch|created)\b")
 _CLOCK = re.compile(r"(elapsed )?(time|clock|timestamp|elapsed)( (s|ms|sec|seconds|min|stamp))?")
-_RESULT = re.compile(r"(cluster|probability_\d+)(_new\d+)?")
+_RESULT = re.compile(r"(cluster|probability_.+?)(_new\d+)?", re.S)
 # Days from 1900, as Excel counts, and seconds or thousandths from 1970: all about 1955 to 2065.
 _SERIALS = [(2e4, 6e4), (3e8, 3e9), (3e11, 3e12)]
 
@@ -66,15 +67,24 @@ def _text_role(sheet: Sheet, j: int) -> str | None:
     return "stored as text" if sheet.typed else "identifiers" if numbers.is_code(cells) else None
 
 
+def _earlier_results(names: list[str]) -> set[int]:
+    """Each `cluster` that probabilities follow, with those."""
+    matches, found = [_RESULT.fullmatch(name) for name in names], set()
+    for j, (own, following) in enumerate(pairwise(matches)):
+        ours = own and (own[1] == "cluster" or j in found)
+        if own and ours and following and following[1] != "cluster" and following[2] == own[2]:
+            found |= {j, j + 1}
+    return found
+
+
 def no_measurements(sheet: Sheet, known: dict[int, str]) -> dict[int, str]:
     """Why each column is left out by default, beginning with those already `known` to be."""
     left_out = sheet.left_out | known
-    results = {j: m for j, name in enumerate(sheet.names) if (m := _RESULT.fullmatch(name))}
-    ours = {m[2] for m in results.values() if m[1] == "probability_0"}
+    results = _earlier_results(sheet.names)
     for j, cells in enumerate(sheet.columns):
         if j in left_out:
             continue
-        why = "an earlier result" if j in results and results[j][2] in ours else None
+        why = "an earlier result" if j in results else None
         if not why and not isinstance(cells, np.ndarray):
             why = _text_role(sheet, j)
         if not why:

@@ -1,42 +1,49 @@
-"""From a sheet to the rows and columns that the model sees."""
+"""Which columns of a sheet the model sees."""
 
 import csv
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from mnig._base.checks import MAX_MAGNITUDE, Array
-from mnig._data.rank import redundant_columns
 from mnig._io.tables.options import Options, listed
 from mnig._io.tables.roles import no_measurements
 from mnig._io.tables.sheet import Sheet
-from mnig._io.tables.totals import refuse_totals
-
-ASKED = ("not chosen", "excluded")  # the reasons that come from the user
 
 
-@dataclass
-class Selection:
+class Picked(NamedTuple):
     sheet: Sheet
     used: list[int]
     left_out: dict[int, str]
-    complete: Array  # a mask of the sheet's rows that are in X
-    X: Any  # a data frame
+    given: Sequence[str] = ()  # a saved result's names for those used
 
     @property
-    def reasons(self) -> dict[str, str]:
-        return {self.sheet.names[j]: why for j, why in sorted(self.left_out.items())}
+    def names(self) -> list[str]:
+        names = [self.sheet.names[j] for j in self.used]
+        pairs = zip(names, self.used, strict=True)
+        return list(self.given) or [n + f" ({j + 1})" * (names.count(n) > 1) for n, j in pairs]
 
-    def notes(self, quiet: Sequence[str] = ()) -> list[str]:
-        """A line for each thing left out or assumed, but for the `quiet` reasons."""
-        reasons = [f"{name} ({why})" for name, why in self.reasons.items() if why not in quiet]
-        lines = [f"Left out: {listed(reasons)}"] * bool(reasons)
-        if dropped := self.sheet.n - len(self.X):
-            first = self.sheet.where(int(self.complete.argmin()))
-            lines.append(f"Rows dropped for missing values: {dropped:,}, the first at {first}")
-        return lines + self.sheet.notes
+    def _place(self, name: str, names: list[str]) -> int | None:
+        if name in names:
+            return self.used[names.index(name)]
+        found = self.sheet.matches(name, aliases=False)
+        return found[0] if len(found) == 1 else None
+
+    def like(self, first: "Picked") -> list[int]:
+        """Where this sheet has the columns of a study's first, by name or marker."""
+        mine, theirs = self.names, first.names
+        found = [self._place(name, mine) for name in theirs]
+        lacking = [name for name, j in zip(theirs, found, strict=True) if j is None]
+        extra = [name for name in mine if first._place(name, theirs) is None]
+        if lacking or extra:
+            sides = (first.sheet.path, lacking), (self.sheet.path, extra)
+            own = [f"only {path} has {listed(names)}" for path, names in sides if names]
+            raise ValueError(
+                f"{first.sheet.path} and {self.sheet.path} have different columns: "
+                f"{', and '.join(own)}. Name those that they share with --columns."
+            )
+        return [j for j in found if j is not None]
 
 
 def names_in(sheet: Sheet, given: Sequence[str]) -> list[str]:
@@ -77,7 +84,7 @@ def columns_of(
     return used, left_out
 
 
-def _matrix(sheet: Sheet, used: list[int]) -> Array:
+def matrix_of(sheet: Sheet, used: list[int]) -> Array:
     for j in used:
         values = sheet.values(j)
         if values.dtype.kind == "f" and (wrong := np.abs(values) > np.float64(MAX_MAGNITUDE)).any():
@@ -95,46 +102,3 @@ def _matrix(sheet: Sheet, used: list[int]) -> Array:
         if sheet.reread and isinstance(sheet.columns[j], np.ndarray):
             sheet.columns[j] = X[:, k]  # one copy is enough
     return X
-
-
-def _complete_rows(sheet: Sheet, used: list[int], missing: str) -> Array:
-    taken = np.ones(sheet.n, bool)
-    for j in used if missing != "keep" else ():
-        taken &= ~np.isnan(sheet.values(j))
-        if missing == "raise" and not taken.all():
-            raise ValueError(
-                f"{sheet.where(int(taken.argmin()))}: column {sheet.names[j]!r} has no value. Pass "
-                "--keep-missing to model such cells, or --drop-missing to leave their rows out."
-            )
-    if not taken.any():
-        raise ValueError(
-            f"Every row of {sheet.path} has a missing value in the columns used. Pass "
-            "--keep-missing instead."
-        )
-    return taken
-
-
-def select(
-    sheet: Sheet,
-    used: list[int],
-    left_out: dict[int, str],
-    missing: str,
-    cofactor: float | None,
-    lean: bool,
-) -> Selection:
-    """`missing` is "raise", "drop" or "keep". `lean` leaves out the columns that add nothing."""
-    import pandas as pd
-
-    X = _matrix(sheet, used)
-    refuse_totals(sheet, X)
-    if cofactor:
-        X = np.arcsinh(X / cofactor)
-        sheet.notes.append(f"Values are arcsinh(x / {cofactor:g}).")
-    if lean and 0 < len(found := redundant_columns(X)) < len(used):
-        left_out = left_out | {used[k]: why for k, why in found.items()}
-        X, used = np.delete(X, list(found), axis=1), [j for j in used if j not in left_out]
-    complete, names = _complete_rows(sheet, used, missing), [sheet.names[j] for j in used]
-    names = [n + f" ({j + 1})" * (names.count(n) > 1) for n, j in zip(names, used, strict=True)]
-    X = X.astype(X.dtype.newbyteorder("="), copy=False)
-    frame = pd.DataFrame(X if complete.all() else X[complete], columns=names, copy=False)
-    return Selection(sheet, used, left_out, complete, frame)

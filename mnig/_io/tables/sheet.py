@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,10 @@ def as_cell(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def _where(path: str, unit: str, lines: Any, i: int) -> str:
+    return f"{path}, {unit} {i + 1 if lines is None else lines[i]}"
+
+
 @dataclass(eq=False)
 class Sheet:
     """A column is an array of numbers or a sequence of stripped text."""
@@ -46,7 +50,8 @@ class Sheet:
     whole: Array | None = None  # the columns as one array, where that needs no copy
     reread: Callable[[str | None], Iterator[Any]] | None = None  # see `TextFile.reread`
     arrow: Any = None  # the Arrow table that it came from
-    keywords: dict[str, str] | None = None  # of an FCS file
+    keywords: dict[str, str] | None = None  # of an FCS file,
+    divisors: Any = None  # and the gain, or ticks a second, that each channel was divided by
 
     def __post_init__(self) -> None:
         if not self.columns or not len(self.columns[0]):
@@ -56,8 +61,10 @@ class Sheet:
         self.names = [name or f"V{j + 1}" for j, name in enumerate(given)]
         self._values: dict[int, Array] = {}
 
-    def where(self, i: int) -> str:
-        return f"{self.path}, {self.unit} {i + 1 if self.lines is None else self.lines[i]}"
+    @property
+    def where(self) -> Callable[[int], str]:
+        """Names a row's place in the file, and can outlive the cells."""
+        return partial(_where, self.path, self.unit, self.lines)
 
     @cached_property
     def _index(self) -> dict[tuple[int, str], list[int]]:

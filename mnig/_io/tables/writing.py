@@ -9,7 +9,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext, suppress
-from itertools import chain, count
+from itertools import chain, count, groupby
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -25,7 +25,7 @@ ROWS_AT_ONCE = 20_000
 _UNWRITTEN = (".xlsx", ".xls", ".ods", ".npy", ".npz", ".fcs", ".feather", ".zip", ".bz2", ".xz")
 _SIGNS = re.compile(r"[-+/ ]+[^\W_]*")  # such as +, -ve and +/-, which can run nothing
 
-Added = dict[str, Array]  # columns of numbers, with NaN for an empty cell
+Added = dict[str, Array]  # columns of numbers, with NaN for an empty cell; or of labels as objects
 
 
 def format_of(path: str | None) -> tuple[str, bool]:
@@ -88,6 +88,23 @@ def _text_lines(rows: Iterable[Sequence[str]], delimiter: str) -> list[str]:
     return [line[:-2] for line in lines]
 
 
+def _label_lines(column: Array, delimiter: str) -> list[str]:
+    labels = list(set(column) - {""})
+    texts = _text_lines(([label] for label in _defused(labels)), delimiter)
+    quoted = dict(zip(labels, texts, strict=True)) | {"": ""}
+    return [quoted[label] for label in column]
+
+
+def _added_lines(columns: list[Array], delimiter: str) -> list[str]:
+    pieces = []
+    for are_labels, run in groupby(columns, lambda column: column.dtype == object):
+        if are_labels:
+            pieces += [_label_lines(column, delimiter) for column in run]
+        else:
+            pieces.append(_number_lines(list(run), delimiter))
+    return pieces[0] if len(pieces) == 1 else list(map(delimiter.join, zip(*pieces, strict=True)))
+
+
 def _own_lines(sheet: Sheet, delimiter: str, filled: dict[int, Array]) -> Iterator[list[str]]:
     """The sheet's rows in pieces, with decimal points. `filled` has values for missing cells."""
     width, start = len(sheet.columns), 0
@@ -129,11 +146,11 @@ def _text(
     if sheet is None:
         for first in range(0, len(columns[0]), ROWS_AT_ONCE):
             part = [column[first : first + ROWS_AT_ONCE] for column in columns]
-            yield "\n".join(_number_lines(part, delimiter)) + "\n"
+            yield "\n".join(_added_lines(part, delimiter)) + "\n"
         return
     for lines in _own_lines(sheet, delimiter, filled):
         if added:
-            results = _number_lines([c[start : start + len(lines)] for c in columns], delimiter)
+            results = _added_lines([c[start : start + len(lines)] for c in columns], delimiter)
             lines, start = (
                 list(map(delimiter.join, zip(lines, results, strict=False))),
                 start + len(lines),
@@ -170,8 +187,11 @@ def _arrow(sheet: Sheet | None, names: list[str], filled: dict[int, Array], adde
         else []
     )
     for name, values in added.items():
-        column = pa.array(values, from_pandas=True)
-        columns.append(column if name.startswith("probability") else column.cast(pa.int64()))
+        column = pa.array(
+            values, from_pandas=True, mask=values == "" if values.dtype == object else None
+        )
+        whole = values.dtype != object and not name.startswith("probability")
+        columns.append(column.cast(pa.int64()) if whole else column)
     return pa.Table.from_arrays(columns, names)
 
 
@@ -203,6 +223,7 @@ def _write(
         return
     # Excel misreads text beyond ASCII without a byte-order mark.
     texts = [names, *(c for c in (sheet.columns if sheet else ()) if not isinstance(c, np.ndarray))]
+    texts += [list(set(c)) for c in copies[0][1].values() if c.dtype == object]
     with (
         replacing(path) as file,
         gzip.GzipFile("", "wb", 1, file, 0) if packed else nullcontext(file) as sink,
@@ -212,20 +233,36 @@ def _write(
             sink.write(piece.encode(errors="backslashreplace"))
 
 
+def write_columns(path: str, columns: Added) -> None:
+    _write(path, None, [({}, columns)])
+
+
 def write_table(
-    path: str | None, sheet: Sheet | None, complete: Array, probabilities: Array
+    path: str | None,
+    sheet: Sheet | None,
+    complete: Array,
+    probabilities: Array,
+    names: Sequence[Any] = (),
+    brief: bool = False,
 ) -> None:
-    """Add the clusters and their probabilities, which are empty in rows that are not `complete`."""
+    """Add the clusters and their probabilities, which are empty in rows that are not `complete`.
+
+    Clusters are numbered unless they have `names`. `brief` gives only the likeliest's probability.
+    """
 
     def spread(values: Array) -> Array:
-        column = np.full(len(complete), np.nan)
+        column = np.full(len(complete), "" if values.dtype == object else np.nan, values.dtype)
         column[complete] = values
         return column
 
-    added = {"cluster": spread(probabilities.argmax(axis=1))}
-    for k, values in enumerate(probabilities.T):
+    names = names or range(probabilities.shape[1])
+    whole = all(isinstance(name, int) and name < 2**53 for name in names)
+    labels = np.array(names, float) if whole else np.array(list(map(str, names)), object)
+    added = {"cluster": spread(labels[probabilities.argmax(axis=1)])}
+    columns = dict(zip((f"probability_{name}" for name in names), probabilities.T, strict=True))
+    for name, values in ({"probability": probabilities.max(axis=1)} if brief else columns).items():
         scale = 10 ** (9 - np.floor(np.log10(np.maximum(values, 1e-290))))  # ten digits
-        added[f"probability_{k}"] = spread(np.round(values * scale) / scale)
+        added[name] = spread(np.round(values * scale) / scale)
     _write(path, sheet, [({}, added)])
 
 

@@ -1,0 +1,170 @@
+"""What a row can carry besides its values: a weight, a known class and a sample."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from mnig._base.checks import MAX_COMPONENTS, MAX_ROWS, MAX_SAMPLES, Array
+from mnig._core.layout import extra_for
+
+Label = str | int | float
+COLUMNS = ("weights", "known", "samples")
+
+
+@dataclass(frozen=True, eq=False)
+class Tags:
+    """Each column has whole numbers, or is None. `known` and `samples` count along the names."""
+
+    weights: Array | None = None
+    known: Array | None = None  # -1 where the class is not known
+    samples: Array | None = None
+    classes: tuple[Label, ...] = ()
+    sample_names: tuple[Label, ...] = ()
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        return {name: own for name in COLUMNS if (own := getattr(self, name)) is not None}
+
+    def holding(self, columns: dict[str, Any]) -> "Tags":
+        return replace(self, **columns)
+
+    def __getitem__(self, rows: slice | Array) -> "Tags":
+        columns = self.columns
+        return self.holding({name: own[rows] for name, own in columns.items()}) if columns else self
+
+    @property
+    def extra(self) -> int:
+        """The entries that each component of a state needs for these."""
+        return extra_for(len(self.sample_names), bool(self.classes))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Of the samples."""
+        if self.samples is None:
+            return np.empty(0)
+        return np.bincount(self.samples, self.weights, len(self.sample_names))
+
+    def total(self, n: int) -> int:
+        """How many rows n tagged ones count as."""
+        return n if self.weights is None else int(self.weights.sum())
+
+    def cluster_names(self, clusters: int) -> tuple[Label, ...]:
+        """The classes, and then names of their kind for the clusters that are new."""
+        if any(isinstance(name, str) for name in self.classes):
+            new: Any = (name for k in count(1) if (name := f"new {k}") not in self.classes)
+        else:
+            new = count(int(max(self.classes, default=-1)) + 1)
+        return (*self.classes, *islice(new, clusters - len(self.classes)))
+
+
+UNTAGGED = Tags()
+
+
+def _column(name: str, given: Any, n: int) -> Array:
+    if np.ma.is_masked(given):
+        given = np.where(given.mask, None, given.data.astype(object))
+    # A list such as ["a", -1] must not become text.
+    column = np.asarray(given, object if isinstance(given, list | tuple) else None)
+    if column.shape != (n,):
+        found = repr(given)[:60] if column.ndim == 0 else f"of shape {column.shape}"
+        raise ValueError(f"{name} must have one entry for each of X's {n:,} rows, but is {found}.")
+    return column
+
+
+def _weights(given: Any, n: int) -> Array:
+    column = _column("weights", given, n)
+    try:
+        if column.dtype.kind not in "biufO" or any(isinstance(x, str) for x in column[:1000]):
+            raise TypeError
+        values = column.astype(float)
+    except (TypeError, ValueError):
+        raise ValueError("weights must all be numbers, with none missing.") from None
+    if (wrong := ~((values >= 0) & (values <= MAX_ROWS) & (values == np.floor(values)))).any():
+        raise ValueError(
+            f"weights are frequencies, so they must be whole numbers from 0 to {MAX_ROWS:,}, but "
+            f"row {wrong.argmax()} has {values[wrong.argmax()]:g}. A weight of 3 means three rows."
+        )
+    if not 0 < values.sum() <= MAX_ROWS:
+        raise ValueError(
+            f"weights must not all be zero, nor sum to more than {MAX_ROWS:,}, but sum to "
+            f"{values.sum():,.0f}."
+        )
+    return values.astype(np.int64)
+
+
+def _label(value: Any) -> Label:
+    """In a form that survives JSON."""
+    if isinstance(value, numbers.Integral | np.bool_):
+        return int(value)  # type: ignore[arg-type]
+    if isinstance(value, numbers.Real) and np.isfinite(number := float(value)):
+        return int(number) if number.is_integer() else number
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def _factorised(name: str, given: Any, n: int) -> tuple[Array, list[Label | None]]:
+    """Codes, and the labels in order of appearance. The code -1 and the last label are None's."""
+    import pandas as pd
+
+    categorical = isinstance(getattr(given, "dtype", None), pd.CategoricalDtype)
+    try:
+        codes, values = pd.factorize(
+            given if categorical and len(given) == n else _column(name, given, n)
+        )
+    except TypeError as error:
+        raise ValueError(f"{name} must hold labels, such as text or numbers: {error}.") from None
+    limit = MAX_SAMPLES if name == "samples" else MAX_COMPONENTS
+    labels: list[Any] = [_label(value) for value in values]
+    labels = [None if isinstance(x, str) and not x.strip() else x for x in labels]
+    if name == "known":
+        labels = [None if isinstance(x, int | float) and x < 0 else x for x in labels]
+    if (found := len(set(labels) - {None})) > limit:
+        raise ValueError(f"{name} has {found:,} distinct labels, but the limit is {limit:,}.")
+    return codes, [*labels, None]
+
+
+def _coded(name: str, given: Any, n: int, names: Sequence[Label] | None) -> tuple[Array, Any]:
+    """Each row's place among the names, which are found unless they are given; -1 for none."""
+    codes, labels = _factorised(name, given, n)
+    present = [label for label in labels if label is not None]
+    if any(isinstance(label, str) for label in (present if names is None else names)):
+        present = list(map(str, present))
+        labels = [None if label is None else str(label) for label in labels]
+    if names is None:
+        names = sorted(set(present)) if name == "known" else list(dict.fromkeys(present))
+    place: dict[Any, int] = {label: k for k, label in enumerate(names)} | {None: -1}
+    if strangers := [label for label in present if label not in place]:
+        listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+        raise ValueError(
+            f"{name} has {strangers[0]!r}, but the result was fitted "
+            + (f"to {listed}. Pass None for such rows." if names else f"without {name}.")
+        )
+    return np.array([place[label] for label in labels], np.int16)[codes], tuple(names)
+
+
+def tags_of(n: int, weights: Any, known: Any, samples: Any) -> Tags:
+    """From the arguments of a fit."""
+    tags = Tags(None if weights is None else _weights(weights, n))
+    if tags.weights is not None and (tags.weights == 1).all():
+        tags = UNTAGGED
+    if known is not None:
+        codes, classes = _coded("known", known, n, None)
+        tags = replace(tags, known=codes, classes=classes) if classes else tags
+    if samples is not None:
+        codes, names = _coded("samples", samples, n, None)
+        if codes.min() < 0:
+            raise ValueError(f"samples is missing at row {codes.argmin()}. Give every row one.")
+        tags = replace(tags, samples=codes, sample_names=names)
+    return tags
+
+
+def tags_like(fitted: Tags, n: int, known: Any, samples: Any) -> Tags:
+    """For new rows. Those of no sample take the common weights."""
+    given = {"known": (known, fitted.classes), "samples": (samples, fitted.sample_names)}
+    codes = {k: _coded(k, own, n, names)[0] for k, (own, names) in given.items() if own is not None}
+    columns = {name: own for name, own in codes.items() if own.max() >= 0}
+    return fitted.holding(dict.fromkeys(COLUMNS) | columns)

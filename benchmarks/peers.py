@@ -41,7 +41,10 @@ def by_kmeans(X: np.ndarray, seed: int) -> np.ndarray:
 
 
 def by_mclust(X: np.ndarray, seed: int) -> np.ndarray:
-    code = "cat(mclust::Mclust(read.csv(file('stdin')), verbose = FALSE)$classification)"
+    """Three of its 14 models can take many minutes on a large table, and are then left out."""
+    slow = "'VEE', 'EVE', 'VVE'" * (len(X) > 1000)
+    models = f"modelNames = setdiff(mclust.options('emModelNames'), c({slow}))"
+    code = f"cat(Mclust(read.csv(file('stdin')), {models}, verbose = FALSE)$classification)"
     command = ["Rscript", "-e", f"suppressMessages(library(mclust)); set.seed({seed}); {code}"]
     text = pd.DataFrame(X).to_csv(index=False)
     return np.array(subprocess.check_output(command, input=text, text=True).split(), int)

@@ -28,6 +28,7 @@ from mnig import adjusted_rand_index as ari
 from peers import read
 
 MNIG = [sys.executable, "-m", "mnig"]
+SHORT = {"sampler": "gibbs", "chains": 2, "warmup": 100, "draws": 300, "max_draws": 300}
 
 
 def populations(count: int, d: int, apart: float, rng: np.random.Generator) -> list[mnig.MNIG]:
@@ -59,7 +60,9 @@ def covered(case: tuple[str, float, int, int]) -> list[float]:
     sizes = rng.integers(rows // 2, 3 * rows // 2, samples)
     X, truth, sample = rows_of(populations(count, 5, apart, rng), shares, sizes, rng)
     options = {"samples": sample, "n_jobs": 1, "rng": seed}
-    found = mnig.fit(X, count, **options) if method == "fit" else mnig.cluster(X, **options)
+    found = (
+        mnig.fit(X, count, **SHORT, **options) if method == "fit" else mnig.cluster(X, **options)
+    )
     table = pd.crosstab(truth, found.labels)
     true, own = linear_sum_assignment(table, maximize=True)
     ends = found.proportions()[["lower", "upper"]].to_numpy().reshape(samples, -1, 2)
@@ -87,7 +90,11 @@ def rare_found(case: tuple[str, int, float, int]) -> bool:
     shares[7] = [*shares[7, :3] * (1 - share), share]
     X, truth, sample = rows_of(populations(4, 5, 8, rng), shares, np.full(20, rows), rng)
     options = {"samples": sample, "n_jobs": 1, "rng": seed}
-    found = mnig.fit(X, range(3, 6), **options) if method == "fit" else mnig.cluster(X, **options)
+    found = (
+        mnig.fit(X, range(3, 6), **SHORT, **options)
+        if method == "fit"
+        else mnig.cluster(X, **options)
+    )
     own = np.bincount(found.labels[truth == 3]).argmax()
     table, inside = found.proportions().query(f"cluster == {own}"), found.labels == own
     overlap = (inside & (truth == 3)).sum() / (inside | (truth == 3)).sum()

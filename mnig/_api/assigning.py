@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ONE_SAMPLE = "all"
+TEXT_COLUMNS, HTML_COLUMNS = 6, 60  # whose means a report has room for
 
 
 class Assigner:
@@ -25,7 +26,7 @@ class Assigner:
     _kept: Any  # results for the fitted rows
     _predictor: Any
 
-    def _page(self) -> Page:
+    def _page(self, columns_shown: int) -> Page:
         raise NotImplementedError
 
     def _shares(self) -> Array:
@@ -33,10 +34,10 @@ class Assigner:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._page().text()
+        return self._page(TEXT_COLUMNS).text()
 
     def _repr_html_(self) -> str:
-        return self._page().html()
+        return self._page(HTML_COLUMNS).html()
 
     @property
     def names(self) -> tuple[Label, ...]:

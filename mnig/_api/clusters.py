@@ -35,8 +35,8 @@ class Clusters(Assigner):
         self._owners = tree.owners(count)
         self._predictor = replace(tree.consensus.ensemble, members=indicator(self._owners))
 
-    def _page(self) -> Page:
-        return cluster_report(self._tree, self._owners, self._sizes())
+    def _page(self, columns_shown: int) -> Page:
+        return cluster_report(self._tree, self._owners, self._sizes(), columns_shown)
 
     def _shares(self) -> Array:
         return share_draws(self._tree.consensus, self._tree.tallies(), self._owners)

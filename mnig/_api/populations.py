@@ -50,7 +50,7 @@ class Populations(Assigner):
         if "labels" in state:
             self._kept[self._predictor.name("labels")] = state["labels"]
 
-    def _page(self) -> Page:
+    def _page(self, columns_shown: int) -> Page:
         rows = [["cluster", "weight", "components"]]
         for name, weight, members in zip(self.names, self.weights, self.members, strict=True):
             rows.append([str(name), f"{weight:.3f}", ", ".join(map(str, members))])

@@ -81,8 +81,8 @@ class Fit(Assigner):
         """This candidate alone, as it stands."""
         return Fit(replace(self._study, candidates={self._key: self._candidate}), self._key)
 
-    def _page(self) -> Page:
-        return report.report(self._study, self._key)
+    def _page(self, columns_shown: int) -> Page:
+        return report.report(self._study, self._key, columns_shown)
 
     def _shares(self) -> Array:
         return self._posterior.shares

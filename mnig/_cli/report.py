@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 import mnig
+from mnig._api.assigning import HTML_COLUMNS
 from mnig._base.checks import Array
 from mnig._cli.choosing import Chosen
 from mnig._cli.picture import blank, drawing, scatter
 from mnig._data.table import spread
 from mnig._io.files import replacing
-from mnig._posterior.page import element, html_table
+from mnig._posterior.page import Page, element, html_table
 from mnig._posterior.tree import UNSTABLE, leaf_totals
 
 ROWS, COLUMNS = 20_000, 5  # in the scatter plots
@@ -101,27 +102,26 @@ def _proportions(clusters: Any) -> list[str]:
     return [*parts, _table(rows)]
 
 
-def _trust(drawn: Any, clusters: Any, scores: list[str]) -> list[str]:
-    page, parts = drawn._page(), [element("h2", "Whether to trust it")]
-    parts += _paragraphs(page.verdict, *page.notes, *scores)
+def _trust(page: Page, drawn: Any, scores: list[str]) -> list[str]:
+    parts = [element("h2", "Whether to trust it"), *_paragraphs(page.verdict, *page.notes, *scores)]
     if isinstance(drawn, mnig.Clusters) and drawn.n_clusters > 1:
         parts += _paragraphs(
             "Stability, in the table of clusters, is how closely the chains draw the same "
             f"cluster: 1 is exactly, and below {UNSTABLE} it should not be trusted."
         )
-    return parts + _paragraphs(CAVEAT * (len(clusters._study.tags.sample_names) > 1))
+    return parts + _paragraphs(CAVEAT * (len(drawn._study.tags.sample_names) > 1))
 
 
 def write_report(
     path: str, chosen: Chosen, drawn: Any, clusters: Any, codes: Array, scores: list[str]
 ) -> None:
     """`clusters` is the result `drawn`, or its merged populations."""
-    pages = [drawn._page(), *([] if clusters is drawn else [clusters._page()])]
+    pages = [result._page(HTML_COLUMNS) for result in dict.fromkeys([drawn, clusters])]
     files = [[p.path, f"{size:,}"] for p, size in zip(chosen.parts, chosen.sizes, strict=True)]
     parts = [HEAD, element("h1", pages[0].heading), element("h2", "What was read and done")]
     parts += [_table([["file", "rows"], *files]), *_paragraphs(*chosen.lines())]
     parts += [element("h2", "The clusters"), *(_table(rows) for p in pages for rows in p.tables)]
-    parts += _trust(drawn, clusters, scores)
+    parts += _trust(pages[0], drawn, scores)
     with drawing([*chosen.X.columns, *clusters.names, *clusters._study.tags.sample_names]) as notes:
         parts += [*_pictures(chosen, drawn, clusters, codes), *_proportions(clusters)]
     parts += [*_paragraphs(*notes, f"Made by mnig {mnig.__version__}."), "</body></html>\n"]

@@ -48,11 +48,12 @@ def first_dependent(rows: Array, rounded: bool = False) -> int | None:
     varying = np.flatnonzero(spread > 0)  # the others may vary in incomplete rows
     factor = factor_of(centred[:, varying])
     dependent = np.diag(factor) <= floor[varying]
-    if rounded and not dependent.any():
+    close = np.diag(factor) < 0.03 * spread[varying]
+    if rounded and close.any() and not dependent.any():
         gaps = np.diff(np.sort(rows[:, varying], axis=0), axis=0)
         steps = np.where(gaps > 1e-10 * spread[varying], gaps, np.inf).min(axis=0)
         explained = ((invert_lower(factor) * steps) ** 2 / 12).sum(axis=1)
-        dependent = (explained > 0.4) & (np.diag(factor) < 0.03 * spread[varying])
+        dependent = (explained > 0.4) & close
     return int(varying[dependent.argmax()]) if dependent.any() else None
 
 

@@ -9,8 +9,6 @@ from mnig._posterior.candidates import Study
 from mnig._posterior.draws import MAX_GELMAN_RUBIN, MAX_RHAT, MIN_ESS
 from mnig._posterior.page import Page
 
-SHOWN_COLUMNS = 6
-
 
 def parameter_name(name: str, index: tuple[int, ...], study: Study) -> str:
     """For example mu[0, height]: the component, then the columns or the sample."""
@@ -86,7 +84,7 @@ def notes(study: Study, key: Key) -> list[str]:
     return [note for note in found if note]
 
 
-def report(study: Study, key: Key) -> Page:
+def report(study: Study, key: Key, columns_shown: int) -> Page:
     posterior = study.candidates[key].posterior
     model, name = posterior.model, study.criterion.upper()
 
@@ -97,12 +95,12 @@ def report(study: Study, key: Key) -> Page:
         figures = f"{study.candidates[k].loglik:.1f}", f"{study.score(k):.1f}"
         choices.append([describe(k), *figures, "<-" * (k == key)])
 
-    columns = (as_text(study.names) or [f"x{j}" for j in range(study.d)])[:SHOWN_COLUMNS]
-    more, names = ["..."] * (study.d > SHOWN_COLUMNS), study.tags.cluster_names(key.n_components)
+    columns = (as_text(study.names) or [f"x{j}" for j in range(study.d)])[:columns_shown]
+    more, names = ["..."] * (study.d > columns_shown), study.tags.cluster_names(key.n_components)
     rows = [["cluster", "weight", "delta*gamma", *(f"mean {c}" for c in columns), *more]]
     for label, weight, part in zip(names, model.weights, model.components, strict=True):
         spread = np.sqrt(np.diag(part.cov()))
-        means = [rounded(m, s) for m, s in zip(part.mean(), spread, strict=True)][:SHOWN_COLUMNS]
+        means = [rounded(m, s) for m, s in zip(part.mean(), spread, strict=True)][:columns_shown]
         rows.append([str(label), f"{weight:.3f}", f"{part.delta * part.gamma:.3g}", *means, *more])
 
     heading = f"MNIG mixture, {describe(key)}, of {study.describe(study.d)}"
@@ -113,4 +111,5 @@ def report(study: Study, key: Key) -> Page:
 def rounded(mean: float, spread: float) -> str:
     """At least four digits, and enough to resolve a tenth of the cluster's spread."""
     digits = 2 + np.log10(np.fmax(abs(mean) / spread, 100))
-    return f"{mean:.{int(min(digits, 16))}g}"
+    text = f"{mean:.{int(min(digits, 16))}g}"
+    return f"{float(text):.0f}" if 1e4 <= abs(mean) < 1e7 and "e" in text else text

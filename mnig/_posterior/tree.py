@@ -11,7 +11,7 @@ from mnig._model.predict import joined
 from mnig._posterior.consensus import Consensus, indicator
 from mnig._posterior.fitted import Fitted
 from mnig._posterior.page import Page
-from mnig._posterior.report import SHOWN_COLUMNS, rounded
+from mnig._posterior.report import rounded
 
 PLAUSIBLE = 0.1  # the share of the votes from which another count is mentioned
 UNSTABLE = 0.6  # Hennig's (2007) stability below which a cluster should not be trusted
@@ -94,14 +94,14 @@ def _verdict(consensus: Consensus, owners: Array) -> str:
     )
 
 
-def cluster_report(tree: Tree, owners: Array, sizes: Array) -> Page:
+def cluster_report(tree: Tree, owners: Array, sizes: Array, columns_shown: int) -> Page:
     count, fitted, consensus = len(sizes), tree.fitted, tree.consensus
     centres, stability = tree.centres(owners), consensus.stability(owners)
-    more = ["..."] * (len(tree.names) > SHOWN_COLUMNS)
-    rows = [["cluster", "rows", "share", "stability", *tree.names[:SHOWN_COLUMNS], *more]]
+    more = ["..."] * (len(tree.names) > columns_shown)
+    rows = [["cluster", "rows", "share", "stability", *tree.names[:columns_shown], *more]]
     spreads, total = 1 / np.diag(consensus.ensemble.scaled.whitener), fitted.size
     for k, name in enumerate(fitted.tags.cluster_names(count)):
-        means = list(map(rounded, centres[k], spreads))[:SHOWN_COLUMNS]
+        means = list(map(rounded, centres[k], spreads))[:columns_shown]
         steady = f"{stability[k]:.2f}" if count > 1 else ""
         rows.append([str(name), f"{sizes[k]:,}", f"{sizes[k] / total:.1%}", steady, *means, *more])
     heading = f"{count} cluster{'s' * (count > 1)} among {fitted.describe(len(tree.names))}"

@@ -59,7 +59,7 @@ def heatmap(fit: Fit | Clusters, X: Any = None, *, labels: Any = None, ax: Any =
     groups: Any
     if X is None and isinstance(fit, Clusters):
         table, names, groups = fit._tree, fit._tree.names, fit.names
-        means, sizes = table.centres(fit._owners), np.bincount(fit._owners, table.sizes)
+        means, sizes = table.centres(fit._owners), fit._sizes()
         scores = (means - table.centres(0 * fit._owners)) * np.diag(
             table.consensus.ensemble.scaled.whitener
         )

@@ -32,14 +32,14 @@ class Points:
         if isinstance(fit, Clusters):
             consensus = fit._tree.consensus
             best = consensus.ensemble.parts[consensus.bics.argmin()]
-            self.used, self.model = (
-                consensus.ensemble.columns.tolist(),
-                mixture_of(
-                    best.frame, Parts.of(best.states[-1], len(best.frame.origin), best.count)
-                ),
-            )
+            self.used, frame = consensus.ensemble.columns.tolist(), best.frame
+            parts = Parts.of(best.states[-1], len(self.used), best.count)
         else:
-            self.used, self.model = list(range(study.d)), fit.model
+            self.used, target = list(range(study.d)), fit._posterior.target
+            frame, parts = target.frame, target.parts(fit._posterior.estimate)
+        if parts.shares is not None:  # the density is that of the samples pooled
+            parts = parts._replace(weights=parts.shares @ study.tags.sizes / study.size)
+        self.model = mixture_of(frame, parts)
         if labels is None:
             self.labels = fit.predict(self.values)
         elif np.shape(labels) == (table.n,):

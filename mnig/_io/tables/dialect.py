@@ -73,7 +73,9 @@ def delimiter_of(lines: list[str]) -> str:
             return False, 0
         return sure, count / len(rows) * (share + 0.01) * min(width, 2) / (1 + (delimiter == " "))
 
-    return max(DELIMITERS, key=merit)
+    text = "".join(lines)  # those that it lacks would all give one column
+    alike = [d for d in DELIMITERS if d not in text and not (d == " " and "\t" in text)]
+    return max((d for d in DELIMITERS if d not in alike[1:]), key=merit)
 
 
 def _are_fractions(rows: list[list[str]]) -> bool:

@@ -8,7 +8,7 @@
 # parameter in the Dirichlet law of the samples' weights, and its weight in each sample.
 #
 # Sums: for each component, with r = y - mu, the sums of 1, u, 1/u, r[d], r/u[d] and the packed
-# lower triangle of r r'/u; then the log-likelihood; then each component's drawn rows in each sample.
+# lower triangle of r r'/u; then the log-likelihood; then the rows drawn, by component and sample.
 # Centring on mu keeps the scatter of a tight, distant cluster from cancelling.
 
 cdef struct Part:  # where a component's parameters lie

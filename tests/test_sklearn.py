@@ -16,7 +16,11 @@ B = two_groups()
 QUICK = {"warmup": 20, "draws": 30, "max_draws": 30}
 
 
-@pytest.mark.parametrize("estimator", [MNIGMixture(), MNIGMixture(2, **QUICK)], ids=["1", "2"])
+@pytest.mark.parametrize(
+    "estimator",
+    [MNIGMixture(), MNIGMixture(2, **QUICK), MNIGMixture(missing="model", **QUICK)],
+    ids=["1", "2", "missing"],
+)
 def test_check_estimator(estimator):
     # That check has fewer rows than columns, and asks for the same draws; see test_tags.py.
     excused = {"check_sample_weight_equivalence_on_dense_data": "only the posterior is the same"}

@@ -76,6 +76,15 @@ class _Winners:
         now, then = (np.bincount(self.labels, w, len(self.shares)) for w in (None, stay))
         return [k for k in np.flatnonzero((now > 0) & (then == 0)).tolist() if k not in (a, b)]
 
+    def instead(self, a: int, b: int, close: Array) -> list[int]:
+        """That pair, or if it starves a group, the closest that starves none: of that group's
+        own pairs if one will do."""
+        if not (weak := self.starved(a, b)):
+            return [a, b]
+        pairs = np.argwhere(np.triu(np.isfinite(close)))
+        order = np.lexsort((-close[tuple(pairs.T)], (pairs != weak[0]).all(axis=1)))
+        return next((pair for pair in pairs[order].tolist() if not self.starved(*pair)), [a, b])
+
     def join(self, a: int, b: int) -> None:
         self.shares[a] += self.shares[b]
         self.labels[self.shares[a] >= self.best] = a
@@ -113,8 +122,7 @@ def link(
         a, b = sorted(divmod(int((close - barred).argmax()), len(sizes)))
         heights[step] = close[a, b]
         if rows is not None and not classes:
-            for weak in winners.starved(a, b)[:1]:
-                a, b = sorted((weak, int(close[weak].argmax())))
+            a, b = winners.instead(a, b, close)
             winners.join(a, b)
         pairs[step] = a, b
         close[a] = close[:, a] = (sizes[a] * close[a] + sizes[b] * close[b]) / sizes[[a, b]].sum()

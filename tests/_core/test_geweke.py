@@ -229,7 +229,7 @@ def test_known_labels_and_samples_keep_it(sampler, known, samples, error, monkey
     """The first rows are known, and one class has two of the three components."""
     rng, key, prior = np.random.default_rng(0), Key(3, "full", True), make_prior(2)
     classes, sample = np.array([0, 1, 0] if known else [-1] * 3), np.arange(ROWS) % max(1, samples)
-    told = np.int16([1, 2, *sample[2:]] if error == "sample" else sample)
+    told = np.int16([1, 2, 0, 1, *sample[4:]] if error == "sample" else sample)
     tags = Tags(None, None, told if samples else None, (0, 1) * bool(known), tuple(range(samples)))
     monkeypatch.setattr("mnig._model.target.PULL_PRIOR", (3.5 if error == "pull" else 3, 2))
     target = Target(key, Frame.plain(2), prior, tags)

@@ -11,7 +11,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from scipy import integrate, stats
-from sklearn.utils.estimator_checks import check_estimator
 
 import mnig
 from helpers import GROUPS, assert_same_draws, short_fit, two_groups
@@ -198,7 +197,6 @@ def test_plots(fit):
 
 def test_the_estimator():
     quick = {"missing": "model", "warmup": 20, "draws": 30, "max_draws": 30}
-    check_estimator(MNIGMixture(**quick), on_skip=None)
     model = MNIGMixture(3, random_state=0, **quick).fit(np.ma.masked_array(DATA.X, HIDDEN))
     assert ari(model.predict(X), DATA.labels) > 0.95
     with pytest.raises(ValueError, match='missing="model"'):

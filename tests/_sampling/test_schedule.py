@@ -139,7 +139,7 @@ def test_a_curvature_that_cannot_be_factored_leaves_the_move_out(monkeypatch):
 def test_losers_get_few_draws_and_are_whole(tmp_path):
     fit = mnig.fit(B, rng=0)
     draws = fit.selection["draws"]
-    assert (fit.n_components, draws[1]) == (2, 500)
+    assert (fit.n_components, draws[1]) == (2, 375)
     assert draws[6:].max() < 150
     fit.save(tmp_path / "fit.npz")
     loser = mnig.load(tmp_path / "fit.npz").candidates[7]

@@ -199,6 +199,13 @@ class Panel:
         self._judge_all(list(proposals))
 
     def members(self, least: int) -> list[Member]:
+        """With few rows and no labels, those of two independent searches: the families of one
+        share their starts, and so their luck."""
+        twice = self.n <= MANY_ROWS and self.tags.known is None
+        twins = [Panel(self.engine, self.problem, self.search.entropy + 1)] if twice else []
+        return [member for panel in (self, *twins) for member in panel.chosen(least)]
+
+    def chosen(self, least: int) -> list[Member]:
         """Each family's best by BIC, of those with at least `least` components; and its second
         best if that has a neighbouring count, to carry the doubt about it. With known labels, its
         plainest member instead: few labels can be outweighed by many components."""

@@ -24,6 +24,7 @@ TRUST = 1.3  # the vote for the components as they are, against 1 for those, up 
 TRUSTED_ROWS = 200  # this many rows; with more, BIC goes on to model the clusters' shapes
 TEMPERATURE = 0.3  # a member this much worse in log-likelihood a row gets 1/e of that vote
 NEARNESS = 0.02  # the share of the votes that the greatest distance is worth
+AS_CLOSE = 0.1  # the share of the votes that may be overruled to leave every group some rows
 DISSOLVED = 0.5  # the stability below which a cluster is no pattern at all (Hennig 2007)
 ATOMS = 400
 LEAVES = 12  # at least, where the rows allow, so that there are finer cuts to look at
@@ -77,13 +78,14 @@ class _Winners:
         return [k for k in np.flatnonzero((now > 0) & (then == 0)).tolist() if k not in (a, b)]
 
     def instead(self, a: int, b: int, close: Array) -> list[int]:
-        """That pair, or if it starves a group, the closest that starves none: of that group's
-        own pairs if one will do."""
+        """That pair, unless it starves a group. Then that group's closest pair, or one about as
+        close that starves none."""
         if not (weak := self.starved(a, b)):
             return [a, b]
-        pairs = np.argwhere(np.triu(np.isfinite(close)))
+        pairs = np.argwhere(np.triu(close >= close[weak[0]].max() - AS_CLOSE))
         order = np.lexsort((-close[tuple(pairs.T)], (pairs != weak[0]).all(axis=1)))
-        return next((pair for pair in pairs[order].tolist() if not self.starved(*pair)), [a, b])
+        ranked = pairs[order].tolist()
+        return next((pair for pair in ranked if not self.starved(*pair)), ranked[0])
 
     def join(self, a: int, b: int) -> None:
         self.shares[a] += self.shares[b]
@@ -99,9 +101,9 @@ def link(
 ) -> Joins:
     """Average linkage of groups of rows, given each member's (component, group) counts.
 
-    `rows` are their shares of the groups, and their places. With them no step leaves a group
-    without rows, and the centres order the groups that no vote joins. The first `classes` groups
-    are joined to each other last.
+    `rows` are their shares of the groups, and their places. With them a step avoids leaving a
+    group without rows, and the centres order the groups that no vote joins. The first `classes`
+    groups are joined to each other last.
     """
     sizes = counts[0].sum(axis=0).astype(float)
     close = np.zeros((len(sizes), len(sizes)))

@@ -1,0 +1,14 @@
+"""The hierarchy of the votes."""
+
+import numpy as np
+
+from mnig._posterior.consensus import Votes, link
+
+
+def test_no_group_is_kept_inhabited_at_the_price_of_a_join_against_the_votes():
+    """Any two of the first three groups, once joined, take all the rows of the third."""
+    shares = np.zeros((4, 4))
+    shares[:3, :3], shares[3, 3] = 0.3 + 0.1 * np.eye(3), 1
+    counts, votes = np.array([[1, 1, 1, 0], [0, 0, 0, 1]]), Votes(np.array([[0, 1]]), np.ones(1))
+    path = link([counts], [votes], (shares, np.arange(4.0)[:, None]))
+    assert path.owners(2).tolist() == [0, 0, 0, 1]

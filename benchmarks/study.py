@@ -1,6 +1,6 @@
 """Studies of several samples.
 
-python benchmarks/study.py coverage [--studies 60]   intervals against the true proportions
+python benchmarks/study.py coverage [--studies 40]   intervals against the true proportions
 python benchmarks/study.py rare                      a population in one sample of twenty
 python benchmarks/study.py together FILE...          labelled samples, together and one at a time
 python benchmarks/study.py gates FILE GATES COLUMNS  a raw FCS file against a gate for each event
@@ -161,7 +161,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("what", choices=["coverage", "rare", "together", "gates", "memory"])
     parser.add_argument("inputs", nargs="*")
-    parser.add_argument("--studies", type=int, default=60)
+    parser.add_argument("--studies", type=int, default=40)
     parser.add_argument("--methods", nargs="+", default=["cluster", "fit"])
     args = parser.parse_args()
     with ProcessPoolExecutor(initializer=one_thread) as pool, tempfile.TemporaryDirectory() as temp:

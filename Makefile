@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CORE := setup.py pyproject.toml $(wildcard csrc/*.[ch] mnig/_core/*.pyx mnig/_core/*.pxd)
 SANITIZED := $(CURDIR)/build/sanitize
+# A test that runs for this many seconds fails, with its stack.
+HANG = -o faulthandler_timeout=$(1) -o faulthandler_exit_on_timeout=true
 
 .PHONY: demo test lint sanitize benchmark-tools check-install aarch64 wheel clean
 
@@ -11,7 +13,7 @@ demo: $(VENV)/core
 	$(BIN)/mnig cluster mnig/datasets/ais.csv --columns BMI,Bfat --truth sex --seed 1
 
 test: $(VENV)/extra-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 $(call HANG,200)
 
 lint: $(VENV)/extra-lint
 	$(BIN)/ruff check .
@@ -35,7 +37,7 @@ sanitize: $(VENV)/extra-test
 	    ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0 \
 	    LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	    $(abspath $(BIN))/pytest -q -n auto --maxprocesses 4 --capture=sys \
-	    -o faulthandler_timeout=900 -o faulthandler_exit_on_timeout=true 2> stderr.txt \
+	    $(call HANG,900) 2> stderr.txt \
 	    || { cat $(SANITIZED)/stderr.txt; exit 1; }
 	! grep -A 30 -E 'Sanitizer|runtime error' $(SANITIZED)/stderr.txt
 

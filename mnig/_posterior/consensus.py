@@ -231,6 +231,8 @@ def _settled(members: list[Member], votes: list[Votes], leaves: Array) -> tuple[
         if won.min() >= least_rows(len(leaves)) or len(won) == 1:
             return conversions, shares
         kept = won >= min(least_rows(len(leaves)), won.max())
+        if kept.all():  # all tie with too few rows, and one must go for the loop to end
+            kept[shares.sum(axis=0).argmin()] = False
         leaves = np.unique(shares[:, kept].argmax(axis=1), return_inverse=True)[1]
 
 

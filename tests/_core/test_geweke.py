@@ -45,7 +45,7 @@ def misfit(theta, data):
         return found
     excess = theta["shares"] - theta["weights"][..., None]  # rows take their samples in turn
     place = (distance / u[..., None]).argmin(axis=1), np.arange(ROWS) % excess.shape[2]
-    return np.c_[found, excess[np.arange(SIZE)[:, None], *place].sum(axis=1)]
+    return np.c_[found, excess[np.arange(len(data))[:, None], *place].sum(axis=1)]
 
 
 def stepped(sampler, target, theta, data, rng, steps, tags=(UNTAGGED,) * SIZE):
@@ -68,9 +68,9 @@ def pvalue(before, source, theta, data):
         [[bare.features(before), misfit(source, data)], [bare.features(theta), misfit(theta, data)]]
     )
     ranks = stats.rankdata(both[:, np.ptp(both, axis=0) > 1e-9], axis=0)
-    scores = stats.norm.ppf(ranks / (2 * SIZE + 1))
+    scores = stats.norm.ppf(ranks / (len(ranks) + 1))
     scores = np.hstack([scores, scores**2])
-    return stats.ttest_rel(scores[:SIZE], scores[SIZE:]).pvalue.min() * scores.shape[1]
+    return stats.ttest_rel(*np.split(scores, 2)).pvalue.min() * scores.shape[1]
 
 
 def geweke(sampler, key, d, prior, used=None, frame=None, record=lambda y: y):
@@ -251,7 +251,7 @@ def test_known_labels_and_samples_keep_it(sampler, known, samples, error, monkey
 )
 def test_weights_keep_it(sampler, told):
     rng, key, prior = np.random.default_rng(0), Key(2, "full", True), make_prior(1)
-    weights, tags = np.array([2, 1, 2, 1]), [Tags(np.array(told))] * SIZE
-    before, data = oracles.weighted_draws(prior, key, SIZE, weights, rng)
-    theta = stepped(sampler, Target(key, Frame.plain(1), prior), before, data, rng, 10, tags)
+    weights, tags = np.array([2, 1, 2, 1]), [Tags(np.array(told))] * 2 * SIZE  # the error is faint
+    before, data = oracles.weighted_draws(prior, key, len(tags), weights, rng)
+    theta = stepped(sampler, Target(key, Frame.plain(1), prior), before, data, rng, 20, tags)
     assert (pvalue(before, before, theta, data) > oracles.FALSE_ALARM) == (told == list(weights))

@@ -13,6 +13,7 @@ from mnig._data.convert import as_table
 from mnig._data.rank import redundant_columns
 from mnig._data.table import LocalTable, Table
 from mnig._data.tags import tags_of
+from mnig._io.results import PROBABILITY_ROWS
 from mnig._model.predict import joined
 from mnig._model.prior import Prior
 from mnig._posterior.consensus import combine, indicator
@@ -112,9 +113,11 @@ def cluster(
         sizes = (
             np.bincount(leaves[np.isin(chosen.rows, chosen.even)], minlength=most) + 1e-3 * sizes
         )
-    kept = (
-        {"probabilities": shares} if len(shares) == table.n and table.tags.weights is None else {}
-    )
+    kept = {}  # clusters are numbered by these, so a result must have them before it is saved
+    if len(shares) == table.size and table.n <= PROBABILITY_ROWS:
+        if table.tags.weights is not None:
+            shares = np.asarray(consensus.ensemble.apply("probabilities", table, threads))
+        kept["probabilities"] = shares
     fitted = Fitted.of(table, allowed, n_jobs, notes=notes, progress=progress)
     return Clusters(Tree(fitted, consensus, sizes, totals[0], totals[1], count, kept), count)
 

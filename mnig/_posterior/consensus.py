@@ -68,7 +68,7 @@ class _Winners:
     """Each row's most probable group, as groups are joined."""
 
     def __init__(self, shares: Array) -> None:
-        self.shares = np.ascontiguousarray(shares.T)
+        self.shares = shares.T.copy()
         self.labels, self.best = shares.argmax(axis=1), shares.max(axis=1)
 
     def starved(self, a: int, b: int) -> list[int]:
@@ -222,51 +222,61 @@ def _conversions(members: list[Member], votes: list[Votes], leaves: Array) -> li
     return found
 
 
-def _settled(members: list[Member], votes: list[Votes], leaves: Array) -> tuple[list[Array], Array]:
-    """Conversions to the leaves that win enough rows, and the sample's probabilities of those."""
+def _settled(
+    members: list[Member], votes: list[Votes], leaves: Array, least: float
+) -> tuple[list[Array], Array]:
+    """Conversions to the leaves that win `least` rows, and the sample's probabilities of those."""
     while True:
         conversions = _conversions(members, votes, leaves)
         shares = reduce(np.add, map(joined, [member.shares for member in members], conversions))
         won = np.bincount(shares.argmax(axis=1), minlength=shares.shape[1])
-        if won.min() >= least_rows(len(leaves)) or len(won) == 1:
+        if won.min() >= least or len(won) == 1:
             return conversions, shares
-        kept = won >= min(least_rows(len(leaves)), won.max())
+        kept = won >= min(least, won.max())
         if kept.all():  # all tie with too few rows, and one must go for the loop to end
             kept[shares.sum(axis=0).argmin()] = False
         leaves = np.unique(shares[:, kept].argmax(axis=1), return_inverse=True)[1]
 
 
+def _divided(
+    ensemble: Ensemble, shares: Array, fine: Member, least: float
+) -> tuple[Ensemble, Array]:
+    """Let each fine component divide the leaf that has most of its rows, if `least` of them."""
+    shape = fine.key.n_components, shares.shape[1]
+    table = crosstab(fine.shares.argmax(axis=1), shares.argmax(axis=1), shape)
+    parents = np.where(table.max(axis=1) >= least, table.argmax(axis=1), -1)
+    # No vote made these divisions, so half of a part's probability goes to all the parts alike.
+    siblings = parents[:, None] == parents
+    doubt = (np.eye(len(parents)) + siblings / siblings.sum(axis=0)) / 2
+    ensemble = replace(ensemble, fine=replace(fine.predictor, members=doubt), parents=parents)
+    return ensemble, ensemble.divided(shares, joined(fine.shares, doubt))
+
+
 def combine(
     members: list[Member],
-    finer: Callable[[int], Member | None],
+    finer: Callable[[int, int], Member | None],
     points: Array,
     columns: Array,
     count: int | None,
 ) -> tuple[Consensus, Array]:
     """Return the consensus and the sample's probabilities of its leaves.
 
-    `finer` fits a member of a given count, with which to cut the leaves up where they are few.
+    `finer` fits a member of about one count and at least another, with which to cut the leaves up
+    where they are few.
     """
-    votes = votes_of(members, len(members[0].shares), count)
+    votes = votes_of(members, len(points), count)
     atoms = atoms_of(members, votes)
     path = link(counts_of(members, atoms), votes)
     wanted = count or path.left(0.5)
-    conversions, shares = _settled(members, votes, path.owners(max(2 * wanted, wanted + 8))[atoms])
-    parts = [replace(m.predictor, members=c) for m, c in zip(members, conversions, strict=True)]
-    ensemble = Ensemble(parts, columns)
-
-    if shares.shape[1] < max(LEAVES, wanted + 2) and (fine := finer(max(LEAVES, 2 * wanted))):
-        shape = fine.key.n_components, shares.shape[1]
-        table = crosstab(fine.shares.argmax(axis=1), shares.argmax(axis=1), shape)
-        # A fine component divides the leaf that has most of its rows, if it has enough of them.
-        parents = np.where(
-            table.max(axis=1) >= 2 * least_rows(len(shares)), table.argmax(axis=1), -1
-        )
-        # No vote made these divisions, so half of a part's probability goes to all the parts alike.
-        siblings = parents[:, None] == parents
-        doubt = (np.eye(len(parents)) + siblings / siblings.sum(axis=0)) / 2
-        ensemble = replace(ensemble, fine=replace(fine.predictor, members=doubt), parents=parents)
-        shares = ensemble.divided(shares, joined(fine.shares, doubt))
+    leaves = path.owners(max(2 * wanted, wanted + 8))[atoms]
+    for least in (least_rows(len(points)), 0.5):  # to reach a given count, one row will do
+        conversions, shares = _settled(members, votes, leaves, least)
+        parts = [replace(m.predictor, members=c) for m, c in zip(members, conversions, strict=True)]
+        ensemble, few = Ensemble(parts, columns), shares.shape[1] < max(LEAVES, wanted + 2)
+        if few and (fine := finer(max(LEAVES, 2 * wanted), count or 1)):
+            ensemble, shares = _divided(ensemble, shares, fine, 2 * least)
+        if shares.shape[1] >= (count or 1):
+            break
     return consensus_of(ensemble, members, votes, shares, points), shares
 
 

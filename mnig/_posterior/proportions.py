@@ -16,6 +16,7 @@ def share_draws(consensus: Consensus, tallies: Array, owners: Array) -> Array:
     expected = []
     for own, counts in zip(np.split(tallies, edges), consensus.counts, strict=True):
         parts = counts @ indicator(owners)
+        parts += 1e-100 * parts.sum(axis=0)  # a component may have no rows
         parts /= parts.sum(axis=1, keepdims=True)
         parts = np.where(parts.max(axis=1, keepdims=True) >= WHOLE, parts >= WHOLE, parts)
         expected.append(own.T @ parts)

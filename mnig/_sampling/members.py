@@ -220,9 +220,9 @@ class Panel:
             return [m for own in ranked for m in own if m is own[0] or m.key[0] == least]
         return [m for own in ranked for m in own[:2] if abs(m.key[0] - own[0].key[0]) <= 1]
 
-    def fine(self, count: int) -> Member | None:
-        """A member with about this many components, whatever its BIC."""
-        key = Key(min(count, self.most), *FINE)
+    def fine(self, count: int, least: int) -> Member | None:
+        """A member with about `count` components and no fewer than `least`, whatever its BIC."""
+        key = Key(max(min(count, self.most), least), *FINE)
         if key not in self.trials:
             self.fit([key], effort=ROUGH)
         return self.trials[key].member if key in self.trials else None

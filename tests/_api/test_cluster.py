@@ -190,6 +190,21 @@ def test_very_few_rows(n, d):
     assert len(pickle.loads(pickle.dumps(found)).labels) == found.summary()["size"].sum() == n
 
 
+@pytest.mark.parametrize("n, count", [(12, 2), (30, 3)])
+def test_few_rows_are_parted_into_a_given_count(n, count):
+    X = np.random.default_rng(n + 2).normal(size=(n, 2))
+    assert mnig.cluster(X, count, rng=0).n_clusters == count
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_small_weighted_results_keep_their_numbers_when_saved(seed):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.normal(size=(12, 8)), rng.integers(0, 4, 12)
+    found = mnig.cluster(X, 2, weights=weights, rng=0)
+    assert found.summary()["size"].is_monotonic_decreasing
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(found)).predict(X), found.labels)
+
+
 def test_gross_outliers_leave_the_groups_separated():
     X = np.vstack([two_groups(), [[1e9, -1e9], [99999, 0]]])
     assert ari(mnig.cluster(X, rng=0).labels[:400], GROUPS) > 0.98

@@ -14,9 +14,11 @@ SHARED = Path("mnig/_core/cython_runtime.c")  # Cython's memoryviews, compiled o
 
 # No -march=native, -ffast-math or OpenMP: wheels must run anywhere, keep NaNs and survive fork.
 COMPILE = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
+# Python's own flags make signed integers wrap, which costs the kernels two steps for each index.
+KERNELS = ["-fno-wrapv", "-fstrict-overflow"]
 LINK: list[str] = []
 if sys.platform == "win32":
-    COMPILE = ["/O2", "/std:c11"]
+    COMPILE, KERNELS = ["/O2", "/std:c11"], []
 elif SANITIZE:
     LINK = ["-fsanitize=address,undefined"]
     COMPILE = ["-O2", "-g1", "-DMNIG_SANITIZE", "-fno-sanitize-recover=all", *LINK]
@@ -34,7 +36,7 @@ def extension(source: Path) -> Extension:
         library_dirs=[str(Path(np.__file__).parent / "random" / "lib")],
         libraries=["npyrandom"] if sys.platform == "win32" else ["npyrandom", "m"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=COMPILE,
+        extra_compile_args=COMPILE + KERNELS if kernels else COMPILE,
         extra_link_args=LINK,
     )
 

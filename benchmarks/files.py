@@ -24,7 +24,7 @@ from mnig._io.tables.opening import open_sheet
 from mnig._io.tables.options import Options
 from mnig._io.tables.writing import write_table
 
-ROUNDS = 2
+ROUNDS = {10**5: 11, 10**6: 3}
 
 
 def reading(path: Path, ours: bool) -> tuple[float, float]:
@@ -52,8 +52,12 @@ def speeds() -> None:
         for n, digits in [(10**5, 17), (10**5, 4), (10**6, 17), (10**6, 4)]:
             path, X = Path(folder, "in.csv"), np.random.default_rng(0).normal(size=(n, 8))
             np.savetxt(path, X, f"%.{digits}g", ",", header=",".join("abcdefgh"), comments="")
-            ours, theirs = np.min(
-                [[pool.submit(reading, path, k).result() for k in (1, 0)] for _ in range(ROUNDS)], 0
+            ours, theirs = np.median(
+                [
+                    [pool.submit(reading, path, k).result() for k in (1, 0)]
+                    for _ in range(ROUNDS[n])
+                ],
+                axis=0,
             )
             ways = ("pandas", "with pyarrow", "without pyarrow")
             slow, *quick = (pool.submit(writing, path, way).result() for way in ways)

@@ -20,6 +20,7 @@ from common import print_table
 
 JOB = """
 import json, sys, time, pandas, mnig
+import scipy.optimize, scipy.spatial, scipy.fft  # or a release that loads them late pays each time
 X = pandas.read_csv(sys.argv[1])
 truth, start = X.pop("label"), time.process_time()
 fit = mnig.fit(X, n_jobs=1, rng=int(sys.argv[2]))

@@ -31,7 +31,7 @@ def classed_by_rows(predictor: Predictor, rows: Block) -> tuple[Predictor, Array
     components' classes too. Every class keeps one."""
     classes = predictor.parts.classes[0].astype(int)
     held = predictor.shares(rows[np.flatnonzero(np.asarray(rows.tags.known) >= 0)]).sum(axis=0)
-    most = ((classes[:, None] == classes) * held).argmax(axis=1)
+    most = np.where(classes[:, None] == classes, held, -1).argmax(axis=1)
     classes[(held < 0.5) & (held < held[most])] = -1
     predictor = replace(predictor, states=predictor.states.copy())
     predictor.parts.classes[:] = classes

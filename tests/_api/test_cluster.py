@@ -205,6 +205,12 @@ def test_small_weighted_results_keep_their_numbers_when_saved(seed):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(found)).predict(X), found.labels)
 
 
+def test_a_class_whose_rows_all_have_no_weight_keeps_its_component():
+    known = np.r_[GROUPS[:-1], 2]
+    found = mnig.cluster(two_groups(), known=known, weights=(known < 2).astype(int), rng=0)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(found)).labels, known)
+
+
 def test_gross_outliers_leave_the_groups_separated():
     X = np.vstack([two_groups(), [[1e9, -1e9], [99999, 0]]])
     assert ari(mnig.cluster(X, rng=0).labels[:400], GROUPS) > 0.98

@@ -21,7 +21,7 @@ if sys.platform == "win32":
     COMPILE, KERNELS = ["/O2", "/std:c11"], []
 elif SANITIZE:
     LINK = ["-fsanitize=address,undefined"]
-    COMPILE = ["-O2", "-g1", "-DMNIG_SANITIZE", "-fno-sanitize-recover=all", *LINK]
+    COMPILE = ["-O2", "-g1", "-DMNIG_SANITIZE", "-fno-sanitize-recover=all", "-Wno-psabi", *LINK]
 
 
 def extension(source: Path) -> Extension:

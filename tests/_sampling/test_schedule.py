@@ -76,13 +76,14 @@ def test_every_given_label_starts_a_component(seed):
 
 
 def test_chains_that_are_restarted_are_noted(monkeypatch, tmp_path):
-    corner = np.repeat(np.arange(4), 100)
-    X = np.random.default_rng(0).normal(size=(400, 2)) + np.c_[corner // 2 * 40, corner % 2 * 30]
-    splits = [corner // 2, corner // 2, corner % 2]
+    """One chain starts with two groups joined, and the third cut in two."""
+    truth = np.repeat(np.arange(3), 100)
+    X = np.random.default_rng(0).normal(size=(300, 2)) + np.array([[0, 0], [0, 30], [90, 0]])[truth]
+    splits = [truth, truth, np.where(truth < 2, 0, 1 + (X[:, 1] > 0))]
     monkeypatch.setattr(
         Schedule, "_first_state", lambda self, key, c: self.search.state(key, splits[c])
     )
-    fit = short_fit(X, max_draws=100)
+    fit = short_fit(X, 3, max_draws=100)
     assert fit._posterior.kept.all()
     fit.save(tmp_path / "fit.npz")
     for notes in (fit.notes, mnig.load(tmp_path / "fit.npz").notes):

@@ -76,10 +76,11 @@ def test_every_given_label_starts_a_component(seed):
 
 
 def test_chains_that_are_restarted_are_noted(monkeypatch, tmp_path):
-    """One chain starts with two groups joined, and the third cut in two."""
-    truth = np.repeat(np.arange(3), 100)
-    X = np.random.default_rng(0).normal(size=(300, 2)) + np.array([[0, 0], [0, 30], [90, 0]])[truth]
-    splits = [truth, truth, np.where(truth < 2, 0, 1 + (X[:, 1] > 0))]
+    """Three components for four groups: two chains join the near pair, and one the far pair."""
+    truth = np.repeat(np.arange(4), 100)
+    centres = np.array([[0, 0], [0, 60], [200, 0], [200, 6]])
+    X = np.random.default_rng(0).normal(size=(400, 2)) + centres[truth]
+    splits = np.array([[0, 1, 2, 2], [0, 1, 2, 2], [0, 0, 1, 2]])[:, truth]
     monkeypatch.setattr(
         Schedule, "_first_state", lambda self, key, c: self.search.state(key, splits[c])
     )
